@@ -122,9 +122,14 @@ def _update_moments(mean: Point, variance: Point, name: str, value: np.ndarray, 
     if n == 1:
         mean[name], variance[name] = value, np.zeros_like(value)
         return
-    gap = value - mean[name]
-    mean[name] += gap / n
-    variance[name] += (gap * (value - mean[name]) - variance[name]) / n
+    step = value  # a copy, so all can be done in place
+    step -= mean[name]
+    step *= np.float32(1 / n)
+    mean[name] += step
+    step *= step
+    step *= np.float32(n)
+    variance[name] += step
+    variance[name] *= np.float32(1 - 1 / n)
 
 
 def _to_json(state: Any) -> Any:
@@ -141,8 +146,8 @@ def _to_json(state: Any) -> Any:
 def _from_json(like: Any, data: Any) -> Any:
     """Undo `_to_json`, taking the types from another state of the same steps."""
     if is_dataclass(like) and not isinstance(like, type):
-        restored = {f.name: _from_json(getattr(like, f.name), data[f.name]) for f in fields(like)}
-        return replace(like, **restored)
+        names = [f.name for f in fields(like) if f.name in data]  # older runs stored fewer
+        return replace(like, **{x: _from_json(getattr(like, x), data[x]) for x in names})
     if isinstance(like, np.ndarray):
         return np.array(data, like.dtype if like.dtype.kind != "i" else None)
     if isinstance(like, dict) and like.keys() == data.keys():

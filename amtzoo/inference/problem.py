@@ -13,6 +13,7 @@ from pytensor.graph.traversal import graph_inputs
 
 from amtzoo.inference.compiled import Compiled
 from amtzoo.inference.graph import Tensor, UnsupportedModel, is_family, substitute
+from amtzoo.inference.note_sound import NoteSound
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.poisson import Factors
 from amtzoo.inference.steps.base import Point
@@ -46,9 +47,8 @@ class Ascent:
 def data_loglik(model: pm.Model) -> Tensor:
     """The log likelihood of the observed data."""
     factors = Factors.of(model)
-    return sum(
-        factors.loglik() if factors and rv is factors.rv else _logp(rv) for rv in model.observed_RVs
-    )
+    sparse = {factors.rv: (NoteSound.of(model) or factors).loglik()} if factors else {}
+    return sum(sparse[rv] if rv in sparse else _logp(rv) for rv in model.observed_RVs)
 
 
 def log_posterior(model: pm.Model) -> Tensor:

@@ -1,8 +1,9 @@
 """Kernels for `counts ~ Poisson(gains @ spectra)`: allocation, exposure and likelihood.
 
 `gains` is frames x parts and `spectra` parts x bins. A matrix of counts travels as its non-zero
-cells `(starts, bins, counts)`, those of frame `t` being `starts[t]:starts[t + 1]`; the holes of a
-mask travel in the same way. Work follows those cells and the parts that sound.
+cells `(starts, bins, counts)`, those of frame `t` being `starts[t]:starts[t + 1]`. Work follows those
+cells and the parts that sound. As `events`, a cell is repeated by its count, which makes a
+likelihood ratio a plain product, and spares all logarithms but one.
 """
 
 from typing import Any
@@ -12,8 +13,10 @@ import pytensor.tensor as pt
 from numpy import ndarray as Array
 from numpy.random import Generator
 
-from amtzoo.inference.kernels.op import helper, kernel
+from amtzoo.inference.kernels.op import inlined, kernel, of_data
+from amtzoo.inference.kernels.vector import new_stream, uniform
 
+BINS = pt.TensorType("uint32", (None,))
 ONE_BY_ONE = 24  # up to this many counts in a cell, placing each beats a chain of binomials
 TWIN_BLOCK = 4096  # cells at a time, so that no twin builds a cells x parts array
 
@@ -29,7 +32,7 @@ def _nonzero_cells(matrix: Array) -> tuple[Array, Array, Array]:
     return starts, bins.astype(np.uint32), matrix[frames, bins].astype(np.int64)
 
 
-@kernel(pt.lvector, pt.TensorType("uint32", (None,)), pt.lvector, twin=_nonzero_cells)
+@kernel(pt.lvector, BINS, pt.lvector, twin=_nonzero_cells)
 def nonzero_cells(matrix: Array) -> tuple[Array, Array, Array]:
     """A matrix of whole numbers as `(starts, bins, counts)`."""
     starts = np.zeros(len(matrix) + 1, np.int64)
@@ -43,9 +46,25 @@ def nonzero_cells(matrix: Array) -> tuple[Array, Array, Array]:
     return starts, bins[:cell], counts[:cell]
 
 
-@helper
+@of_data(pt.lvector, BINS)
+def events(matrix: Array) -> tuple[Array, Array]:
+    """A matrix of whole numbers as `(starts, bins)`, with an entry for each count."""
+    _, bins, counts = _nonzero_cells(matrix)
+    return np.append(0, np.cumsum(matrix.sum(1, dtype=np.int64))), np.repeat(bins, counts)
+
+
+@of_data(pt.dmatrix, pt.lvector)
+def mask_rows(mask: Array) -> tuple[Array, Array]:
+    """The distinct rows of a mask, often only one, and which of them each frame has."""
+    packed = [row.tobytes() for row in np.packbits(mask, axis=1)]
+    _, examples, kinds = np.unique(packed, return_index=True, return_inverse=True)
+    return mask[examples].astype(float), kinds.astype(np.int64)
+
+
+@inlined
 def _frame_rate(gains: Array, spectra: Array, rate: Array) -> None:
-    rate[:] = 0.0
+    for f in range(len(rate)):
+        rate[f] = 0.0
     for p in range(len(gains)):
         gain = gains[p]
         if gain > 0.0:
@@ -65,7 +84,7 @@ def cell_rates(starts: Array, bins: Array, gains: Array, spectra: Array) -> Arra
     for t in range(len(gains)):
         if starts[t] < starts[t + 1]:
             _frame_rate(gains[t], spectra, rate)
-            for cell in range(starts[t], starts[t + 1]):
+            for cell in range(np.uint64(starts[t]), np.uint64(starts[t + 1])):
                 rates[cell] = rate[bins[cell]]
     return rates
 
@@ -85,7 +104,7 @@ def _allocate(
     return rng, by_frame, by_bin.T
 
 
-@helper
+@inlined
 def _loudest_first(gains: Array, totals: Array, order: Array, loudness: Array) -> int:
     """Insertion-sort the sounding parts into `order`, so that searches end early."""
     sounding = 0
@@ -109,7 +128,7 @@ def allocate(
     Returns the split summed over bins (the shape of `gains`) and over frames (that of `spectra`).
     """
     spectra = np.ascontiguousarray(spectra)
-    parts, width = spectra.shape
+    (parts, width), stream, drawn = spectra.shape, new_stream(rng), 0
     by_frame, by_bin = np.zeros(gains.shape), np.zeros(spectra.shape)
     totals, rate = np.zeros(parts), np.empty(width)
     order, loudness = np.empty(parts, np.uint32), np.empty(parts)
@@ -123,7 +142,7 @@ def allocate(
         if last < 0:
             raise ValueError("a frame has counts, but the rate of every part is zero there")
         _frame_rate(gains[t], spectra, rate)
-        for cell in range(starts[t], starts[t + 1]):
+        for cell in range(np.uint64(starts[t]), np.uint64(starts[t + 1])):
             f, left = bins[cell], counts[cell]
             rest, first = rate[f], 0
             while left > ONE_BY_ONE and first < last:
@@ -134,8 +153,8 @@ def allocate(
                 by_bin[p, f] += share
                 left, rest, first = left - share, rest - part, first + 1
             for _ in range(left):
-                u = rng.random() * rest
-                for i in range(first, last + 1):
+                u, drawn = uniform(stream, drawn) * rest, drawn + 1
+                for i in range(np.uint64(first), np.uint64(last + 1)):
                     p = order[i]
                     u -= gains[t, p] * spectra[p, f]
                     if u < 0.0:

@@ -4,50 +4,59 @@ The chain is `link[i] ~ Gamma(shape, rate = shape * link[i - 1])`, with `1 / mea
 first, so the products of neighbours are independent `Gamma(shape, shape)` variables. A large shape
 ties neighbours so tightly that single links hardly move. This sweep therefore scales whole ranges:
 even links by c and the odd ones between them by 1 / c. Only the products at the two ends change,
-and c has a gamma conditional. Ranges are 1, 2, 4, ... even links long.
+and c has a gamma conditional.
 """
 
 from typing import Any
 
+import numpy as np
 import pytensor.tensor as pt
 from numpy import ndarray as Array
 from numpy.random import Generator
 
 from amtzoo.inference.kernels.op import kernel
 
+# Lengths in even links. A stiff chain bends a little in each round, and a round costs little.
+RANGES = [2.0**power for power in range(12)] * 6
 
-def _sweep_gamma_chain(
-    rng: Generator, links: Array, shape: Array, mean: Array, counts: Array, exposure: Array
-) -> tuple[Any, ...]:
-    links, last = links.copy(), len(links) - 1
-    values, between = links[::2], links[1::2]
-    between[:] = rng.standard_gamma(2 * shape, len(between)) / (shape * (values[:-1] + values[1:]))
-    for power in range((len(values) - 1).bit_length() + 1):
-        for first in range(0, len(links), 2 << power):
-            end = min(first + (2 << power) - 2, last)
-            inside = slice(first, end + 1, 2)
-            left = links[first] * (links[first - 1] if first else 1 / mean)
-            right = links[end] * links[end + 1] if end < last else 0.0
-            factor = rng.standard_gamma(shape * (1 + (end < last)) + counts[inside].sum()) / (
-                shape * (left + right) + exposure[inside] @ links[inside]
-            )
-            links[inside] *= factor
-            links[first + 1 : end : 2] /= factor
+
+def _sweep_gamma_chain(rng: Generator, links: Array, *arguments: Array) -> tuple[Any, ...]:
+    (shape, mean, counts, exposure, lengths), links = arguments, links.copy()
+    even, odd = links[::2], links[1::2]
+    for length in lengths[lengths < 2 * len(even)].astype(int):
+        if length == 1:
+            odd[:] = rng.standard_gamma(2 * shape, len(odd)) / (shape * (even[:-1] + even[1:]))
+        firsts = np.arange(0, len(even), length)
+        lasts, around = np.append(firsts[1:], len(even)) - 1, np.concatenate([[1 / mean], odd, [0]])
+        new_shape = shape * (1 + (lasts < len(odd))) + np.add.reduceat(counts[::2], firsts)
+        rate = shape * (even[firsts] * around[firsts] + even[lasts] * around[lasts + 1])
+        rate += np.add.reduceat(exposure[::2] * even, firsts)
+        factors = np.repeat(rng.standard_gamma(new_shape) / rate, lasts + 1 - firsts)
+        even *= factors
+        factors[lasts] = 1.0
+        odd /= factors[:-1]
     return rng, links
 
 
 @kernel(pt.dvector, twin=_sweep_gamma_chain, random=True)
 def sweep_gamma_chain(
-    rng: Generator, links: Array, shape: Array, mean: Array, counts: Array, exposure: Array
+    rng: Generator,
+    links: Array,
+    shape: Array,
+    mean: Array,
+    counts: Array,
+    exposure: Array,
+    lengths: Array,
 ) -> tuple[Any, ...]:
-    """Draw the odd links, then rescale ranges of each length. `links` has odd length."""
+    """Rescale the ranges of each of `lengths`; before those of 1, draw the odd links."""
     links, last, tie = links.copy(), len(links) - 1, shape.item()
-    for i in range(1, last, 2):
-        links[i] = rng.standard_gamma(2 * tie) / (tie * (links[i - 1] + links[i + 1]))
-    stride = 2
-    while stride < 2 * len(links) + 2:
-        for first in range(0, len(links), stride):
-            end = min(first + stride - 2, last)
+    for length in lengths:
+        if length > len(links):
+            continue
+        for i in range(1, last if length == 1 else 0, 2):
+            links[i] = rng.standard_gamma(2 * tie) / (tie * (links[i - 1] + links[i + 1]))
+        for first in range(0, len(links), 2 * int(length)):
+            end = min(first + 2 * int(length) - 2, last)
             new_shape = tie
             rate = tie * links[first] * (links[first - 1] if first else 1 / mean.item())
             if end < last:
@@ -59,5 +68,4 @@ def sweep_gamma_chain(
             factor = rng.standard_gamma(new_shape) / rate
             for i in range(first, end + 1):
                 links[i] *= 1 / factor if i % 2 else factor
-        stride *= 2
     return rng, links

@@ -1,13 +1,16 @@
-"""Kernels for keys whose rows are `NoteChains`, and whose notes add to a Poisson rate.
+"""The kernel that draws whole rows of `NoteChains` whose notes add to a Poisson rate.
 
 A row has a state for each frame: 0 in silence, or `1 + stage * levels + level`. The last stage is
-the sustain. `spectra` is keys x stages x bins and `exposure` frames x keys x stages, both for a
-gain of 1. `chances` is the strike, restrike and release probabilities, each frames x keys.
+the sustain. `spectra` is keys x stages x bins, and `exposure[kind[t]]` keys x stages, both for a
+gain of 1. `chances[:, context[t], key]` are the strike, restrike and release probabilities.
 
-The row sweep looks only at moves that it is allowed. Each strike and each sustained frame is
-allowed at random, with the probability in `attention`, and those of the current row always are.
-Dividing an allowed move's weight by that probability keeps the draw exact, for any attention above
-0 that does not depend on the rows.
+Two auxiliary draws spare the forward pass most states, and both leave the row's draw exact.
+
+- A strike is allowed at random, with its probability in `attention`.
+- A state whose weight is under a floor survives at random, with probability weight / floor
+  (Fearnhead and Clifford 2003; Whiteley, Andrieu and Doucet 2010).
+
+The current row always passes, and whatever passes has its weight divided by its chance to.
 """
 
 import math
@@ -18,238 +21,262 @@ import pytensor.tensor as pt
 from numpy import ndarray as Array
 from numpy.random import Generator
 
-from amtzoo.inference.kernels.note_twins import gains_twin, sweep_twin
-from amtzoo.inference.kernels.op import helper, kernel
+from amtzoo.inference.kernels.note_twins import sweep_twin
+from amtzoo.inference.kernels.op import inlined, kernel
+from amtzoo.inference.kernels.vector import log, look_up, new_stream, padded, pick, uniform
 
 STATES = pt.TensorType("int16", (None, None))
 LEAST_RATE = 1e-12  # what rounding error may leave of a rate when a note is taken out
+LEAST_WEIGHT = 1e-280  # denormal numbers are slow
+ATTACK_FLOOR = 0.02  # of a sustain's floor, since most of an attack's evidence is yet to come
+GREEDY_FLOOR = 1e-3  # of a floor, for a best row, which has no second chance
+GROUP = 4  # levels whose likelihoods are found in one pass
 
 
-@kernel(pt.dmatrix, twin=gains_twin)
-def note_gains(states: Array, levels: Array, stages: Array) -> Array:
-    """Frames x (keys x stages): each sounding key's level, in the column of its stage."""
-    gains = np.zeros((states.shape[0], states.shape[1] * len(stages)))
-    for t in range(states.shape[0]):
-        for k in range(states.shape[1]):
-            if states[t, k] > 0:
-                stage, level = divmod(states[t, k] - 1, len(levels))
-                gains[t, k * len(stages) + stage] = levels[level]
-    return gains
+@inlined
+def add_state(state: int, sign: float, t: int, sound: Any, heard: Any) -> None:
+    """Add what a key in this state plays to the rates of frame `t`, or take it out."""
+    (levels, spectra), (starts, bins, rates, found) = sound, heard
+    stage, level = divmod(state - 1, len(levels))
+    look_up(spectra[stage], bins, starts[t], starts[t + 1] - starts[t], found)
+    first, gain = np.uint64(starts[t]), sign * levels[level]
+    for n in range(np.uint64(starts[t + 1] - starts[t])):
+        rates[first + n] = max(rates[first + n] + gain * found[n], LEAST_RATE)
 
 
-@helper
-def _one_by_one(starts: Array, bins: Array, counts: Array, rates: Array) -> tuple[Any, ...]:
-    """The cells, each repeated by its count, so that a likelihood ratio is a plain product."""
-    firsts, i = np.zeros(len(starts), np.int64), 0
-    each_bin, each_rate = np.empty(counts.sum(), np.uint32), np.empty(counts.sum())
-    for t in range(len(starts) - 1):
-        for cell in range(starts[t], starts[t + 1]):
-            for _ in range(counts[cell]):
-                each_bin[i], each_rate[i] = bins[cell], rates[cell]
-                i += 1
-        firsts[t + 1] = i
-    return firsts, each_bin, each_rate
-
-
-@helper
-def _add_row(row: Array, spectra: Array, levels: Array, sign: float, heard: Any) -> None:
-    firsts, bins, rates = heard
-    for t in range(len(row)):
-        if row[t] > 0:
-            stage, level = divmod(row[t] - 1, len(levels))
-            gain = sign * levels[level]
-            for i in range(np.uint64(firsts[t]), np.uint64(firsts[t + 1])):
-                rates[i] = max(rates[i] + gain * spectra[stage, bins[i]], LEAST_RATE)
-
-
-@helper
-def _log_product(ratios: Array, count: Any, gain: float) -> float:
-    """The sum of log(1 + gain * ratio), with one logarithm unless the product overflows."""
-    product = 1.0
-    for i in range(count):
-        product *= 1.0 + gain * ratios[i]
-    if product < 1e300:
-        return math.log(product)
-    total = 0.0
-    for i in range(count):
-        total += math.log1p(gain * ratios[i])
-    return total
-
-
-@helper
+@inlined
 def _pool(a: float, b: float, greedy: bool) -> float:
     return max(a, b) if greedy else a + b
 
 
-@helper
-def _pick(rng: Generator, weights: Array, greedy: bool) -> int:
-    if greedy:
-        return int(np.argmax(weights))
-    u, chosen = rng.random() * weights.sum(), 0
-    for i in range(len(weights)):
-        if weights[i] > 0.0:
-            chosen, u = i, u - weights[i]
-            if u < 0.0:
-                break
-    return chosen
+@inlined
+def _choose(u: float, weights: Array, count: int, greedy: bool) -> int:
+    if not greedy:
+        return pick(u, weights, count)
+    best = 0
+    for i in range(count):
+        best = i if weights[i] > weights[best] else best
+    return best
 
 
-@helper
-def _filter(
-    messages: Any, prior: Any, allowed: Array, sound: Any, heard: Any, ratios: Array, greedy: bool
+@inlined
+def _predict(messages: Any, t: int, chances: Any, prior: Any, allowed: float, greedy: bool) -> None:
+    """Carry the weights from frame `t - 1` to frame `t`. Stages that are not `live` are unset."""
+    (silent, sounding, live), (strike, restrike, release) = messages, chances
+    decay, loudness = prior
+    size, last = len(loudness), live.shape[1] - 1
+    was_silent, was_held = silent[t - 1] if t else 1.0, 0.0
+    if t > 0 and live[t - 1, last]:
+        for i in range(size):
+            was_held = _pool(was_held, sounding[t - 1, last, i], greedy)
+    silent[t] = _pool(was_silent * (1 - strike), was_held * (1 - restrike) * release, greedy)
+    struck = _pool(was_silent * strike, was_held * restrike, greedy) * allowed
+    live[t, 0] = struck > 0.0
+    for i in range(size * live[t, 0]):
+        sounding[t, 0, i] = struck * loudness[i]
+    for stage in range(1, last + 1):
+        live[t, stage] = t > 0 and live[t - 1, stage - 1]
+        for i in range(size * live[t, stage]):
+            sounding[t, stage, i] = sounding[t - 1, stage - 1, i]
+    if was_held > 0.0:
+        held = (1 - restrike) * (1 - release)
+        for i in range(size):
+            kept = sounding[t - 1, last, i] * (1 - decay if i else 1.0)
+            stayed = held * _pool(kept, sounding[t - 1, last, i + 1] * decay, greedy)
+            arrived = sounding[t, last, i] if live[t, last] else 0.0
+            sounding[t, last, i] = _pool(arrived, stayed, greedy)
+        live[t, last] = True
+
+
+@inlined
+def _log_product(product: float, ratios: Array, count: int, gain: float) -> float:
+    """The log of a product of `1 + gain * ratios`, term by term if it has overflowed."""
+    if product < 1e300:
+        return log(product)
+    total = 0.0
+    for n in range(count):
+        total += math.log1p(gain * ratios[n])
+    return total
+
+
+@inlined
+def _weigh(
+    messages: Any, t: int, state: int, sound: Any, exposure: Array, heard: Any, work: Any
 ) -> None:
-    """Each state's probability given the frames so far. Stages that are not `live` are unset."""
-    silent, sounding, live = messages
-    chances, decay, loudness = prior
-    levels, spectra, exposure = sound
-    firsts, bins, rates = heard
-    frames, stages, size = sounding.shape
-    last, loglik = stages - 1, np.zeros((stages, size))
-    is_idle = True  # silence is certain, as it is for most keys most of the time
-    for t in range(frames):
-        if is_idle and allowed[0, t] == 0.0:
-            silent[t] = 1.0
-            for stage in range(stages):
-                live[t, stage] = False
+    """Multiply frame `t`'s weights by their likelihoods, for a key that is now in `state`."""
+    (silent, sounding, live), (levels, spectra), (starts, bins, rates, found) = (
+        messages,
+        sound,
+        heard,
+    )
+    inverse, ratios, loglik, gains = work
+    first, count, size = np.uint64(starts[t]), starts[t + 1] - starts[t], len(levels)
+    own_stage, own_level = divmod(state - 1, size)
+    own = levels[own_level] if state else 0.0
+    look_up(spectra[own_stage], bins, starts[t], count if state else 0, found)
+    for n in range(np.uint64(count)):
+        inverse[n] = np.float32(1) / np.float32(max(rates[first + n] - own * found[n], LEAST_RATE))
+    for n in range(count, padded(count, 8)):
+        ratios[n] = 0.0
+    top = 0.0 if silent[t] > 0.0 else -1e300  # an unreachable state must not set the scale
+    for stage in range(len(spectra)):
+        if not live[t, stage]:
             continue
-        strike, restrike, release = chances[0, t], chances[1, t], chances[2, t]
-        was_silent, was_held = silent[t - 1] if t else 1.0, 0.0
-        if t > 0 and live[t - 1, last]:
-            for i in range(size):
-                was_held = _pool(was_held, sounding[t - 1, last, i], greedy)
-        quiet = _pool(was_silent * (1 - strike), was_held * (1 - restrike) * release, greedy)
-        struck = _pool(was_silent * strike, was_held * restrike, greedy) * allowed[0, t]
-        live[t, 0] = struck > 0.0
-        if live[t, 0]:
-            for i in range(size):
-                sounding[t, 0, i] = struck * loudness[i]
-        for stage in range(1, stages):
-            live[t, stage] = t > 0 and live[t - 1, stage - 1]
-            if live[t, stage]:
-                for i in range(size):
-                    sounding[t, stage, i] = sounding[t - 1, stage - 1, i]
-        held = (1 - restrike) * (1 - release) * allowed[1, t]
-        if was_held > 0.0 and held > 0.0:
-            for i in range(size):
-                kept = sounding[t - 1, last, i] * (1 - decay if i else 1.0)
-                fallen = sounding[t - 1, last, i + 1] * decay if i + 1 < size else 0.0
-                arrived = sounding[t, last, i] if live[t, last] else 0.0
-                sounding[t, last, i] = _pool(arrived, held * _pool(kept, fallen, greedy), greedy)
-            live[t, last] = True
-
-        first, count = np.uint64(firsts[t]), np.uint64(firsts[t + 1] - firsts[t])
-        top = 0.0 if quiet > 0.0 else -1e300  # an unreachable state must not set the scale
-        for stage in range(stages):
-            if live[t, stage]:
-                for n in range(count):
-                    ratios[n] = spectra[stage, bins[first + n]] / rates[first + n]
-                for i in range(size):
-                    if sounding[t, stage, i] > 0.0:
-                        gained = _log_product(ratios, count, levels[i])
-                        loglik[stage, i] = gained - levels[i] * exposure[t, stage]
-                        top = max(top, loglik[stage, i])
-        quiet *= math.exp(min(-top, 0.0))
-        total = quiet
-        for stage in range(stages):
-            if live[t, stage]:
-                for i in range(size):
-                    if sounding[t, stage, i] > 0.0:
-                        sounding[t, stage, i] *= math.exp(loglik[stage, i] - top)
-                        total += sounding[t, stage, i]
-        silent[t], is_idle = quiet / total, True
-        for stage in range(stages):
-            if live[t, stage]:
-                is_idle = False
-                for i in range(size):
-                    share = sounding[t, stage, i] / total
-                    sounding[t, stage, i] = share if share > 1e-280 else 0.0  # denormals are slow
+        look_up(spectra[stage], bins, starts[t], count, found)
+        for n in range(count):
+            ratios[n] = found[n] * inverse[n]
+        i = 0
+        while i < size:
+            if sounding[t, stage, i] == 0.0:
+                i += 1
+                continue
+            a = b = c = d = 1.0
+            for n in range(padded(count, 8)):
+                a, b = a * (1 + gains[i] * ratios[n]), b * (1 + gains[i + 1] * ratios[n])
+                c, d = c * (1 + gains[i + 2] * ratios[n]), d * (1 + gains[i + 3] * ratios[n])
+            for product in (a, b, c, d):
+                if sounding[t, stage, i] > 0.0:
+                    gained = _log_product(product, ratios, count, gains[i])
+                    loglik[stage, i] = gained - gains[i] * exposure[stage]
+                    top = max(top, loglik[stage, i])
+                i += 1
+    silent[t] *= math.exp(min(-top, 0.0))
+    for stage in range(len(spectra)):
+        for i in range(size * live[t, stage]):
+            if sounding[t, stage, i] > 0.0:
+                sounding[t, stage, i] *= math.exp(loglik[stage, i] - top)
 
 
-@helper
-def _draw_backwards(
-    rng: Generator, row: Array, messages: Any, prior: Any, allowed: Array, greedy: bool
-) -> None:
+@inlined
+def _prune(
+    messages: Any, t: int, state: int, u: float, floor: float, floors: Array, greedy: bool
+) -> bool:
+    """Normalise frame `t`, and thin its states out. Returns whether only silence is left.
+
+    An attack is compared with silence and the sustain but not with other attacks, which have
+    heard more or less of their evidence.
+    """
     silent, sounding, live = messages
-    chances, decay, _ = prior
-    frames, stages, size = sounding.shape
-    last, weights = stages - 1, np.zeros(1 + stages * size)
-    weights[0] = silent[-1]
-    for stage in range(stages):
-        if live[-1, stage]:
-            for i in range(size):
-                weights[1 + stage * size + i] = sounding[-1, stage, i]
-    row[-1] = state = _pick(rng, weights, greedy)
-    for t in range(frames - 2, -1, -1):
-        if state == 0 and not live[t, last]:
-            row[t] = 0
-            continue
-        strike, restrike, release = chances[0, t + 1], chances[1, t + 1], chances[2, t + 1]
+    size, last = sounding.shape[2] - GROUP, live.shape[1] - 1
+    total = silent[t]
+    for stage in range(last + 1):
+        floors[stage] = 0.0
+        for i in range(size * live[t, stage]):
+            floors[stage] += sounding[t, stage, i]
+        total += floors[stage]
+    settled, floors[last] = silent[t] + floors[last], floors[last] + silent[t]
+    for stage in range(last + 1):
+        own = floors[stage] + (ATTACK_FLOOR * settled if stage < last else 0.0)
+        floors[stage] = floor * own / total + LEAST_WEIGHT
+    if state:
         stage, level = divmod(state - 1, size)
-        if state <= size:  # silence and a strike both follow silence or a sustain
-            chosen = 0
-            if live[t, last]:
-                weights[0] = silent[t] * (strike if state else 1 - strike)
-                ended = restrike if state else (1 - restrike) * release
-                for i in range(size):
-                    weights[1 + i] = sounding[t, last, i] * ended
-                chosen = _pick(rng, weights[: 1 + size], greedy)
-            state = last * size + chosen if chosen else 0
-        elif stage < last or not live[t, last]:
-            state -= size
-        else:
-            held = (1 - restrike) * (1 - release) * allowed[1, t + 1]
-            weights[0] = sounding[t, last - 1, level] if live[t, last - 1] else 0.0
-            weights[1] = sounding[t, last, level] * held * (1 - decay if level else 1.0)
-            weights[2] = sounding[t, last, level + 1] * held * decay if level + 1 < size else 0.0
-            chosen = _pick(rng, weights[:3], greedy)
-            state += chosen - 1 if chosen else -size
-        row[t] = state
+        u *= min(sounding[t, stage, level] / total / floors[stage], 1.0)
+    silent[t], is_idle = silent[t] / total if silent[t] > LEAST_WEIGHT * total else 0.0, True
+    for stage in range(last + 1):
+        if live[t, stage]:
+            least, survives = max(u * floors[stage], LEAST_WEIGHT), False
+            for i in range(size):
+                share = sounding[t, stage, i] / total
+                raised = share if greedy else max(share, floors[stage])
+                sounding[t, stage, i] = raised if share > least else 0.0
+                survives |= share > least
+            live[t, stage], is_idle = survives, is_idle and not survives
+    return is_idle
 
 
-@kernel(STATES, twin=sweep_twin, random=True)
+@inlined
+def _step_back(
+    messages: Any, t: int, state: int, chances: Any, decay: float, u: float, work: Any
+) -> int:
+    """The state of frame `t`, given `state` in the next frame and that frame's chances."""
+    (silent, sounding, live), (strike, restrike, release), (weights, greedy) = (
+        messages,
+        chances,
+        work,
+    )
+    size, last = sounding.shape[2] - GROUP, live.shape[1] - 1
+    if state <= size:  # silence and a strike both follow silence or a sustain
+        if not live[t, last]:
+            return 0
+        weights[0] = silent[t] * (strike if state else 1 - strike)
+        for i in range(size):
+            weights[1 + i] = sounding[t, last, i] * (restrike if state else (1 - restrike) * release)
+        chosen = _choose(u, weights, 1 + size, greedy)
+        return last * size + chosen if chosen else 0
+    if state <= last * size or not live[t, last]:
+        return state - size
+    level, held = state - 1 - last * size, (1 - restrike) * (1 - release)
+    weights[0] = sounding[t, last - 1, level] if live[t, last - 1] else 0.0
+    weights[1] = sounding[t, last, level] * held * (1 - decay if level else 1.0)
+    weights[2] = sounding[t, last, level + 1] * held * decay
+    chosen = _choose(u, weights, 3, greedy)
+    return state + chosen - 1 if chosen else state - size
+
+
+@kernel(STATES, pt.dvector, twin=sweep_twin, random=True)
 def sweep_note_rows(
     rng: Generator,
     states: Array,
+    rates: Array,
     levels: Array,
     spectra: Array,
     exposure: Array,
+    kind: Array,
     starts: Array,
     bins: Array,
-    counts: Array,
-    rates: Array,
     chances: Array,
+    context: Array,
     decay: Array,
     loudness: Array,
     attention: Array,
+    floor: Array,
     maximise: Array,
 ) -> tuple[Any, ...]:
     """Draw each key's whole row given the others, with the allocation integrated out.
 
-    With `maximise` it takes the best row instead, of those whose moves have full attention.
+    `rates` are those of the events `(starts, bins)`, and are returned as the new states leave them.
+    With `maximise` it takes the best row instead, of those whose strikes have full attention.
     """
     (frames, keys), stages, size = states.shape, spectra.shape[1], len(levels)
-    rows, spectra = states.T.copy(), np.ascontiguousarray(spectra)
-    heard, greedy = _one_by_one(starts, bins, counts, rates), bool(maximise.item())
-    messages = (
-        np.zeros(frames),
-        np.zeros((frames, stages, size)),
-        np.zeros((frames, stages), np.bool_),
-    )
-    allowed, ratios = np.empty((2, frames)), np.empty(np.diff(heard[0]).max() + 1)
-    sustained = (stages - 1) * size
+    states, spectra, greedy = states.copy(), np.ascontiguousarray(spectra), bool(maximise.item())
+    most = np.diff(starts).max() + 8
+    heard = starts, bins, rates.copy(), np.zeros(most, np.float32)
+    silent, sounding = np.zeros(frames), np.zeros((frames, stages, size + GROUP))
+    live = np.zeros((frames, stages), np.bool_)
+    messages, gains = (silent, sounding, live), np.zeros(size + GROUP)
+    for i in range(size):
+        gains[i] = levels[i]
+    work = np.zeros(most, np.float32), np.zeros(most), np.zeros((stages, size + GROUP)), gains
+    row, weights, floors = np.zeros(frames, np.int16), np.zeros(1 + stages * size), np.zeros(stages)
     for k in range(keys):
-        row = rows[k]
+        sound, prior, is_idle = (levels, spectra[k]), (decay[k], loudness), True
+        strikes, survivals, draws = new_stream(rng), new_stream(rng), new_stream(rng)
+        silent[:], live[:] = 1.0, False
         for t in range(frames):
-            taken = (0 < row[t] <= size, t > 0 and min(row[t - 1], row[t]) > sustained)
-            for move in range(2):
-                chance = attention[move, t, k]
-                if greedy:
-                    allowed[move, t] = taken[move] or chance >= 1
-                else:
-                    allowed[move, t] = (taken[move] or rng.random() < chance) / chance
-        prior, sound = (chances[:, :, k], decay[k], loudness), (levels, spectra[k], exposure[:, k])
-        _add_row(row, spectra[k], levels, -1.0, heard)
-        _filter(messages, prior, allowed, sound, heard, ratios, greedy)
-        _draw_backwards(rng, row, messages, prior, allowed, greedy)
-        _add_row(row, spectra[k], levels, 1.0, heard)
-    return rng, rows.T.copy()
+            row[t] = states[t, k]
+        for t in range(frames):
+            u = 1 - 1e-9 if greedy else uniform(strikes, t)
+            is_allowed = u < attention[k, t] or 0 < row[t] <= size
+            if is_allowed or not is_idle:  # most keys are surely silent most of the time
+                c, allowed = context[t], is_allowed / (1.0 if greedy else attention[k, t])
+                moves = chances[0, c, k], chances[1, c, k], chances[2, c, k]
+                _predict(messages, t, moves, prior, allowed, greedy)
+                _weigh(messages, t, row[t], sound, exposure[kind[t], k], heard, work)
+                u = GREEDY_FLOOR if greedy else uniform(survivals, t)
+                is_idle = _prune(messages, t, row[t], u, floor.item(), floors, greedy)
+
+        weights[0] = silent[-1]
+        for i in range(stages * size):
+            weights[1 + i] = sounding[-1, i // size, i % size] * live[-1, i // size]
+        state = _choose(rng.random(), weights, len(weights), greedy)
+        for t in range(frames - 1, -1, -1):
+            if t + 1 < frames and (state or live[t, stages - 1]):
+                c, u = context[t + 1], uniform(draws, t)
+                moves = chances[0, c, k], chances[1, c, k], chances[2, c, k]
+                state = _step_back(messages, t, state, moves, decay[k], u, (weights, greedy))
+            if state != row[t]:
+                states[t, k] = state
+                for changed, sign in ((np.int64(row[t]), -1.0), (state, 1.0)):
+                    if changed:
+                        add_state(changed, sign, t, sound, heard)
+    return rng, states, heard[2]

@@ -36,25 +36,23 @@ def _sounds(levels: Array, by_stage: Array) -> Array:
     return np.vstack([np.zeros_like(by_stage[:1]), np.kron(by_stage, levels[:, None])])
 
 
-def sweep_twin(rng: Generator, states: Array, levels: Array, *arguments: Array) -> tuple[Any, ...]:
-    spectra, exposure, starts, bins, counts, rates, *prior, attention, maximise = arguments
-    (chances, decay, loudness), size = prior, len(levels)
+def sweep_twin(rng: Generator, states: Array, rates: Array, *arguments: Array) -> tuple[Any, ...]:
+    """It drops no state, so it needs no floor."""
+    levels, spectra, exposure, kind, starts, bins, *prior, attention, _, maximise = arguments
+    (chances, context, decay, loudness), size = prior, len(levels)
     states, frames = states.copy(), frames_of(starts)
     pool = np.max if maximise else logsumexp
     for k, row in enumerate(states.T):
         sounds = _sounds(levels, spectra[k])
         others = np.maximum(rates - sounds[row[frames], bins], 1e-12)
-        loglik = -_sounds(levels, exposure[:, k].T).T
-        np.add.at(loglik, frames, (counts * np.log1p(sounds[:, bins] / others)).T)
+        loglik = -_sounds(levels, exposure[kind, k].T).T
+        np.add.at(loglik, frames, np.log1p(sounds[:, bins] / others).T)
 
-        held = row >= len(sounds) - size
-        taken = np.array([(row > 0) & (row <= size), held & np.append(False, held[:-1])])
-        chance = attention[:, :, k]
+        chance, taken = attention[k], (row > 0) & (row <= size)
         allowed = taken | (chance >= 1 if maximise else rng.random(chance.shape) < chance)
         weight = np.where(allowed, 0.0 if maximise else -np.log(chance), -np.inf)
-        moves = log_moves(chances[:, :, k], decay[k], loudness, spectra.shape[1])
-        moves[:, :, 1 : 1 + size] += weight[0, :, None, None]
-        moves[:, -size:, -size:] += weight[1, :, None, None]
+        moves = log_moves(chances[:, context, k], decay[k], loudness, spectra.shape[1])
+        moves[:, :, 1 : 1 + size] += weight[:, None, None]
 
         forward = moves[:, 0] + loglik
         for t in range(1, len(row)):
@@ -63,25 +61,26 @@ def sweep_twin(rng: Generator, states: Array, levels: Array, *arguments: Array) 
             scores = forward[t] + (moves[t + 1, :, row[t + 1]] if t + 1 < len(row) else 0)
             row[t] = scores.argmax() if maximise else rng.choice(len(scores), p=softmax(scores))
         rates = others + sounds[row[frames], bins]
-    return rng, states
+    return rng, states, rates
 
 
-def trade_twin(rng: Generator, states: Array, levels: Array, *arguments: Array) -> tuple[Any, ...]:
-    spectra, exposure, starts, bins, counts, rates, chances, decay, loudness, intervals = arguments
+def trade_twin(rng: Generator, states: Array, rates: Array, *arguments: Array) -> tuple[Any, ...]:
+    levels, spectra, exposure, kind, starts, bins, *prior, intervals, offers = arguments
+    chances, context, decay, loudness = prior
     size, frames, times = len(levels), frames_of(starts), np.arange(len(states))
 
     def terms(rows: Array, keys: list[int]) -> tuple[Array, float]:
-        """What these keys add to the cells' rates; their log prior less their expected count."""
+        """What these keys add to the events' rates; their log prior less their expected count."""
         added, score = np.zeros(len(bins)), 0.0
         for k in keys:
             row = rows[:, k]
-            moves = log_moves(chances[:, :, k], decay[k], loudness, spectra.shape[1])
+            moves = log_moves(chances[:, context, k], decay[k], loudness, spectra.shape[1])
             added += _sounds(levels, spectra[k])[row[frames], bins]
             score += moves[times, np.append(0, row[:-1]), row].sum()
-            score -= _sounds(levels, exposure[:, k].T)[row, times].sum()
+            score -= _sounds(levels, exposure[kind, k].T)[row, times].sum()
         return added, score
 
-    for _ in range(np.sum((states > 0) & (states <= size))):
+    for _ in range(int(np.ceil(offers * np.sum((states > 0) & (states <= size))))):
         struck = np.argwhere((states > 0) & (states <= size))
         t, k = map(int, struck[rng.integers(len(struck))])
         other, shift = k + rng.choice(intervals) * rng.choice([-1, 1]), rng.integers(-1, 2)
@@ -98,6 +97,6 @@ def trade_twin(rng: Generator, states: Array, levels: Array, *arguments: Array) 
         traded[np.ix_(inside, [other, k])] = old + (old > 0) * [shift, -shift]
         (before, old_score), (after, new_score) = (terms(x, [k, other]) for x in (states, traded))
         new_rates = np.maximum(rates - before, 1e-12) + after
-        if np.log(rng.random()) < counts @ np.log(new_rates / rates) + new_score - old_score:
+        if np.log(rng.random()) < np.log(new_rates / rates).sum() + new_score - old_score:
             states, rates = traded, new_rates
     return rng, states

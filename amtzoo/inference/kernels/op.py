@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -15,15 +16,21 @@ from pytensor.tensor.random.op import RNGConsumerOp
 
 type Loop = Callable[..., Any]
 
-helper = numba_njit(error_model="numpy")  # for functions that kernels of the same file call
+helper = numba_njit(error_model="numpy")  # for functions that kernels call
+# For those in inner loops, where a call stops vectorising and counting references to arrays costs
+# more than the work. They cannot make arrays.
+inlined = numba_njit(error_model="numpy", forceinline=True, _nrt=False)
 
 
 @cache
 def source_hash(module: str) -> str:
-    """Names a kernel's entry in the disk cache. It covers the file, so helpers count too."""
+    """Names a kernel's entry in the disk cache. It covers the file and the kernel files that it
+    imports from, so helpers count too."""
     file = importlib.import_module(module).__file__
     assert file is not None
-    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+    source = Path(file).read_text("utf-8")
+    imported = re.findall(rf"^from ({re.escape(__package__)}\.\w+) import", source, re.MULTILINE)
+    return hashlib.sha256("".join([source, *map(source_hash, imported)]).encode()).hexdigest()
 
 
 class Kernel(Op):
@@ -75,3 +82,8 @@ def _to_numba(op: Kernel, node: Apply, **_: Any) -> tuple[Loop, str]:
 def kernel(*output_types: Any, twin: Loop, random: bool = False) -> Callable[[Loop], Kernel]:
     """Turn a module-level loop into an Op. A random one takes and returns a generator first."""
     return lambda loop: (RandomKernel if random else Kernel)(loop, twin, output_types)
+
+
+def of_data(*output_types: Any) -> Callable[[Loop], Kernel]:
+    """An Op for a NumPy function of the data alone, which `Compiled` runs once and never compiles."""
+    return lambda function: Kernel(function, function, output_types)

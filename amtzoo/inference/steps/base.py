@@ -7,15 +7,18 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.step_methods.compound import BlockedStep, StepMethodState
+from pymc.step_methods.state import dataclass_state
 
 from amtzoo.inference.compiled import Compiled
 from amtzoo.inference.graph import Tensor, UnsupportedModel, children, gather, substitute
 from amtzoo.inference.kernels.op import Kernel
+from amtzoo.inference.kernels.vector import draw_gamma
 
 type Point = dict[str, np.ndarray]
 
 # Gamma draws of small shape underflow to 0, which no later draw recovers from.
 TINY = 1e-50
+ANNEALED = 0.85  # share of the warm-up in which the data gain weight
 
 
 class Update:
@@ -30,6 +33,7 @@ class Update:
         self.model, self.maximise = model, maximise
         self.values = {rv: model.rvs_to_values[rv] for rv in model.basic_RVs}
         self.rng = self.first_rng = pt.random.rng("rng")
+        self.data_weight = pt.dscalar("data_weight")  # under 1 only while the step anneals
 
     def now(self, expression: Tensor) -> Tensor:
         """The expression at the latest values."""
@@ -58,7 +62,9 @@ class Update:
         """A gamma draw for each entry of `shape`."""
         value = self.now(shape)
         if not self.maximise:
-            self.rng, value = self.rng.gamma(value, scale=1.0)
+            (drawn,) = self.draw(draw_gamma, value.astype("float64").ravel())
+            lengths_of_1 = np.flatnonzero(value.type.broadcastable)
+            value = pt.specify_broadcastable(drawn.reshape(tuple(value.shape)), *lengths_of_1)
         return pt.maximum(value / self.now(rate), TINY)
 
     def beta(self, successes: Tensor, failures: Tensor) -> Tensor:
@@ -71,14 +77,20 @@ class Update:
         return weights / weights.sum(-1, keepdims=True)
 
 
+@dataclass_state
+class StepState(StepMethodState):
+    sweeps: int
+
+
 class Step(BlockedStep):
     """A step whose whole update is one compiled PyTensor graph. Subclasses write `update`.
 
-    `vars` are random variables of the model, declared with `default_transform=None`.
+    `vars` are random variables of the model, declared with `default_transform=None`. With `anneal`,
+    `update.data_weight` starts the warm-up at that value and rises to 1, for steps that use it.
     """
 
     default_tune_steps = 200
-    _state_class = StepMethodState
+    _state_class = StepState
 
     def __init__(
         self,
@@ -86,8 +98,10 @@ class Step(BlockedStep):
         *,
         model: pm.Model | None = None,
         maximise: bool = False,
+        anneal: float = 1.0,
         rng: Any = None,
     ) -> None:
+        self.anneal, self.sweeps, self.tune_sweeps = anneal, 0, 0
         self.model = pm.modelcontext(model)
         self.name = type(self).__name__
         for rv in vars:
@@ -102,7 +116,7 @@ class Step(BlockedStep):
         outputs = [update.values[rv] for rv in vars]
         self._is_random = update.rng is not update.first_rng
         self._function = Compiled(
-            [update.first_rng, *self.model.value_vars],
+            [update.first_rng, update.data_weight, *self.model.value_vars],
             [*outputs, update.rng] if self._is_random else outputs,
         )
 
@@ -119,12 +133,18 @@ class Step(BlockedStep):
                     "and this step's conditional does not cover that"
                 )
 
+    def setup_chain(self, rng: np.random.Generator, tune: int, draws: int) -> None:
+        super().setup_chain(rng, tune, draws)
+        self.sweeps, self.tune_sweeps = 0, tune
+
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        outputs = self._function({**point, "rng": self.rng})
+        left = max(1 - self.sweeps / (ANNEALED * self.tune_sweeps), 0) if self.tune_sweeps else 0
+        outputs = self._function({**point, "rng": self.rng, "data_weight": self.anneal**left})
+        self.sweeps += 1
         if self._is_random:
             self.rng = outputs.pop()
         return {**point, **{v.name: x for v, x in zip(self.vars, outputs, strict=True)}}, [{}]
 
     def warm_up(self, point: Point) -> None:
         """Compile the step by running it once, on a stream of its own."""
-        self._function({**point, "rng": np.random.default_rng(0)})
+        self._function({**point, "rng": np.random.default_rng(0), "data_weight": 1.0})

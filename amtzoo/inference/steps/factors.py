@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -18,9 +19,11 @@ from amtzoo.inference.graph import (
     uses,
 )
 from amtzoo.inference.kernels.counts import allocate, nonzero_cells
-from amtzoo.inference.kernels.gamma_chain import sweep_gamma_chain
+from amtzoo.inference.kernels.gamma_chain import RANGES, sweep_gamma_chain
 from amtzoo.inference.poisson import Factors
 from amtzoo.inference.steps.base import Step, Update
+
+type Pairs = list[tuple[Tensor, Tensor]]  # matrices of the rate, each with an amount an entry
 
 SHORTCUT = "Counts were shared in proportion, not drawn, so the posterior is too narrow."
 
@@ -44,23 +47,28 @@ class FactorStep(Step):
 
     Each count is first given to one part by a multinomial draw, and the allocation is dropped when
     the step ends. With `expected`, counts are shared in proportion instead. That is the E-step when
-    maximising; when sampling it is a common shortcut, whose posterior is too narrow.
+    maximising; when sampling it is a common shortcut, whose posterior is too narrow. With
+    `single_site`, a gamma chain is drawn a link at a time, and its ranges are not rescaled.
     """
 
-    def __init__(self, vars: Sequence[Tensor], *, expected: bool = False, **options: Any) -> None:
-        self.expected = expected or options.get("maximise", False)
+    def __init__(
+        self,
+        vars: Sequence[Tensor],
+        *,
+        expected: bool = False,
+        single_site: bool = False,
+        **options: Any,
+    ) -> None:
+        self.expected, self.single_site = expected or options.get("maximise", False), single_site
         super().__init__(vars, **options)
 
     def update(self, update: Update, *rvs: Tensor) -> None:
         factors = require_factors(self.model, self.name)
         for rv in rvs:
             self._check(rv, factors)
-        shares = self._shares(update, factors)
+        shares = self._shares(update)
         counts = {rv: update.now(rv) * self._gather(update, rv, shares) for rv in rvs}
-        exposures = [
-            (factors.gains, factors.gain_exposure()),
-            (factors.spectra, factors.spectrum_exposure()),
-        ]
+        exposures = self._exposures(update)
         for rv in rvs:
             exposure = self._gather(update, rv, exposures)  # at the values drawn so far
             update.set(rv, self._conditional(update, rv, counts[rv], exposure))
@@ -73,19 +81,26 @@ class FactorStep(Step):
         if len(found) != 1 or not is_monomial(self.model, found[0], rv):
             raise UnsupportedModel(f"{self.name} needs '{rv.name}' to be one factor of the rate")
 
-    def _gather(self, update: Update, rv: Tensor, pairs: list[tuple[Tensor, Tensor]]) -> Tensor:
+    def _gather(self, update: Update, rv: Tensor, pairs: Pairs) -> Tensor:
         ((matrix, amounts),) = [pair for pair in pairs if uses(self.model, pair[:1], rv)]
         return update.gather(matrix, rv, amounts)
 
-    def _shares(self, update: Update, factors: Factors) -> list[tuple[Tensor, Tensor]]:
-        """Matrices of the rate, each with the counts of its entries divided by their values."""
+    def _exposures(self, update: Update) -> Pairs:
+        """The counts that a unit of each entry is expected to cause."""
+        factors = require_factors(self.model, self.name)
+        gains, spectra = factors.gains, factors.spectra
+        return [(gains, factors.gain_exposure()), (spectra, factors.spectrum_exposure())]
+
+    def _shares(self, update: Update) -> Pairs:
+        """The counts of each entry, divided by its value."""
+        factors = require_factors(self.model, self.name)
         gains, spectra = factors.gains, factors.spectra
         if self.expected:
             data = (factors.data * factors.mask).astype("float64")
             ratio = data / pt.maximum(pt.dot(gains, spectra), 1e-300)
             return [(gains, pt.dot(ratio, spectra.T)), (spectra, pt.dot(gains.T, ratio))]
 
-        def split(cells: list[Tensor], *sides: Tensor) -> list[tuple[Tensor, Tensor]]:
+        def split(cells: list[Tensor], *sides: Tensor) -> Pairs:
             shares = []
             for side, counts in zip(sides, update.draw(allocate, *cells, *sides), strict=True):
                 if is_product(side):
@@ -108,4 +123,5 @@ class FactorStep(Step):
         if update.maximise:
             raise UnsupportedModel(f"{self.name} can only sample the gamma chain '{rv.name}'")
         tie, mean, _ = params(rv)
-        return update.draw(sweep_gamma_chain, rv, tie, mean, counts, exposure)[0]
+        lengths = np.array([1.0] if self.single_site else RANGES)
+        return update.draw(sweep_gamma_chain, rv, tie, mean, counts, exposure, lengths)[0]

@@ -1,26 +1,36 @@
-"""The step for keys whose notes are `NoteChains`."""
+"""The steps for a likelihood declared with `note_counts`."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 
 from amtzoo.inference.graph import Tensor, UnsupportedModel, params, require_family, uses
-from amtzoo.inference.kernels.counts import cell_rates
-from amtzoo.inference.kernels.note_rows import note_gains, sweep_note_rows
+from amtzoo.inference.kernels.note_rows import sweep_note_rows
+from amtzoo.inference.kernels.note_sound import allocate_notes
 from amtzoo.inference.kernels.note_trades import trade_notes
-from amtzoo.inference.note_chains import NoteChains
+from amtzoo.inference.note_chains import NoteChains, NotePrior
+from amtzoo.inference.note_sound import NoteSound
 from amtzoo.inference.steps.base import Step, Update
-from amtzoo.inference.steps.factors import require_factors
+from amtzoo.inference.steps.factors import FactorStep, Pairs
+
+
+def _sound_of(model: pm.Model, update: Update, step: str) -> NoteSound:
+    sound = NoteSound.of(model)
+    if sound is None:
+        raise UnsupportedModel(f"{step} needs a likelihood declared with note_counts")
+    return sound.weighted(update.data_weight)
 
 
 class NoteStep(Step):
     """Draws each key's whole row given the others, then offers to trade notes between keys that
-    are one of `intervals` apart. `note_gains` of the notes must be the first columns of the gains.
+    are one of `intervals` apart, `offers` times for each note.
 
-    `attention`, 2 x frames x keys, is the probability that a sweep considers a strike, and a
-    sustain, in each cell. It sets the cost and the mixing, and leaves the posterior as it is.
+    `attention`, frames x keys, is the probability that a sweep considers a strike in each cell, and
+    `floor` the share under which it may drop a state. They set the cost and the mixing, and leave
+    the posterior as it is.
     """
 
     def __init__(
@@ -28,35 +38,46 @@ class NoteStep(Step):
         vars: Sequence[Tensor],
         *,
         attention: Tensor | None = None,
+        floor: float = 2e-4,
         intervals: Sequence[int] = (),
+        offers: float = 0.15,
         **options: Any,
     ) -> None:
-        self.attention, self.intervals = attention, intervals
+        self.attention, self.floor, self.intervals, self.offers = attention, floor, intervals, offers
         super().__init__(vars, **options)
 
     def update(self, update: Update, *rvs: Tensor) -> None:
         (notes,) = rvs
         require_family(notes, self.name, NoteChains)
-        factors = require_factors(self.model, self.name)
-        self.refuse_other_children(notes, [factors.rv])
-        first, *others = factors.gain_blocks()
-        attention = pt.ones((2, *notes.shape)) if self.attention is None else self.attention
-        attention = pt.as_tensor(attention)
-        is_plain = first.owner and first.owner.op == note_gains and first.owner.inputs[0] is notes
-        if not is_plain or uses(self.model, [*others, factors.spectra, attention], notes):
+        sound = _sound_of(self.model, update, self.name)
+        self.refuse_other_children(notes, [sound.factors.rv])
+        attention = pt.as_tensor(pt.ones(notes.shape) if self.attention is None else self.attention)
+        if sound.notes is not notes or uses(self.model, [attention], notes):
             raise UnsupportedModel(
-                f"{self.name} needs note_gains('{notes.name}') to be the first columns of the gains"
+                f"{self.name} needs '{notes.name}' to be the notes of note_counts, "
+                "and an attention that does not depend on them"
             )
-        _, levels, stages = first.owner.inputs
-        *chances, decay, loudness, _ = params(notes)
-        (frames, keys), columns = notes.shape, notes.shape[1] * stages.shape[0]
-        spectra = factors.spectra[:columns].reshape((keys, stages.shape[0], -1))
-        exposure = factors.gain_exposure()[:, :columns].reshape((frames, keys, -1))
-        starts, bins, counts = factors.cells()
-        rates = cell_rates(starts, bins, factors.gains, factors.spectra)
-        shared = [notes, levels, spectra, exposure, starts, bins, counts, rates]
-        shared += [pt.stack(chances), decay, loudness]
-        greedy = np.array(float(update.maximise))
-        update.set(notes, update.draw(sweep_note_rows, *shared, attention, greedy)[0])
+        chances, context = NotePrior.of(self.model, notes).tables()
+        *_, decay, loudness, _ = params(notes)
+        shared = [sound.levels, sound.spectra(), sound.note_exposure(), sound.kind, *sound.events]
+        shared += [pt.stack(chances), context, decay, loudness]
+        ways = attention.T, np.array(self.floor), np.array(float(update.maximise))
+        states, rates = update.draw(sweep_note_rows, notes, sound.rates(), *shared, *ways)
         if len(self.intervals) and not update.maximise:
-            update.set(notes, update.draw(trade_notes, *shared, np.array(self.intervals))[0])
+            ways = np.array(self.intervals), np.array(self.offers)
+            (states,) = update.draw(trade_notes, states, rates, *shared, *ways)
+        update.set(notes, states)
+
+
+class NoteSoundStep(FactorStep):
+    """`FactorStep` for factors of the colour and the gains, without the matrix of notes' gains."""
+
+    def _shares(self, update: Update) -> Pairs:
+        sound = _sound_of(self.model, update, self.name)
+        counts = update.draw(allocate_notes, *sound.parts())
+        sides = sound.colour, sound.gains
+        return [(x, n / pt.maximum(x, 1e-300)) for x, n in zip(sides, counts, strict=True)]
+
+    def _exposures(self, update: Update) -> Pairs:
+        sound = _sound_of(self.model, update, self.name)
+        return [(sound.colour, sound.colour_exposure()), (sound.gains, sound.gain_exposure())]

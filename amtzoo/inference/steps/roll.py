@@ -1,5 +1,8 @@
 """The step for a binary roll that switches parts of a Poisson rate."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 
@@ -12,8 +15,9 @@ from amtzoo.inference.graph import (
     substitute,
     uses,
 )
-from amtzoo.inference.kernels.counts import cell_rates
-from amtzoo.inference.kernels.roll import sweep_roll
+from amtzoo.inference.kernels.counts import events
+from amtzoo.inference.kernels.roll_cells import sweep_cells
+from amtzoo.inference.kernels.roll_rows import sweep_rows
 from amtzoo.inference.poisson import Factors
 from amtzoo.inference.roll_prior import ROLL_FAMILIES, RollPrior
 from amtzoo.inference.steps.base import Step, Update
@@ -23,9 +27,14 @@ from amtzoo.inference.steps.factors import require_factors
 class RollStep(Step):
     """Draws each pitch's whole row given the others, with the allocation integrated out.
 
-    The roll, or `roll[unit]` for a vector of each frame's unit, must multiply the first columns of
-    the gains.
+    With `single_site` it draws one cell at a time, which differs only under a Markov prior. The
+    roll, or `roll[unit]` for a vector of each frame's unit, must multiply the first columns of the
+    gains.
     """
+
+    def __init__(self, vars: Sequence[Tensor], *, single_site: bool = False, **options: Any) -> None:
+        self.single_site = single_site
+        super().__init__(vars, **options)
 
     def update(self, update: Update, *rvs: Tensor) -> None:
         (roll,) = rvs
@@ -33,15 +42,14 @@ class RollStep(Step):
         factors, prior = require_factors(self.model, self.name), RollPrior.of(self.model, roll)
         self.refuse_other_children(roll, [factors.rv, *prior.terms])
         gains, unit = self._switched(factors, roll)
-        starts, bins, counts = factors.cells()
-        rates = cell_rates(starts, bins, factors.gains, factors.spectra)
+        others = pt.concatenate([pt.zeros((unit.shape[0], 0)), *factors.gain_blocks()[1:]], axis=1)
         tables, state = prior.tables()
         on = pt.stack(tables, axis=-1)
         log_prior = pt.stack([pt.log1p(-on), pt.log(on)], axis=-1)
         (new,) = update.draw(
-            sweep_roll,
-            *(roll.astype("int8"), unit, gains, factors.gain_exposure(), factors.spectra),
-            *(starts, bins, counts, rates, log_prior, state, prior.weight),
+            sweep_cells if self.single_site or len(tables) == 1 else sweep_rows,
+            *(roll.astype("int8"), unit, gains, others, factors.gain_exposure(), factors.spectra),
+            *(*events(factors.data * factors.mask), log_prior, state, prior.weight),
         )
         update.set(roll, new)
 

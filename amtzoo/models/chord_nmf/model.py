@@ -52,8 +52,9 @@ class ChordNMF(Settings):
             if probabilities := named("emission", "key_profile", "pitch_use"):
                 steps.append(BetaStep(probabilities))
             if factors := named("gain", "noise_gain", "template", "noise"):
-                expected = self.allocation == "expected"
-                steps += [RollStep(named("roll")), FactorStep(factors, expected=expected)]
+                expected, plain = self.allocation == "expected", self.schedule == "single-site"
+                steps.append(RollStep(named("roll"), single_site=plain))
+                steps.append(FactorStep(factors, expected=expected, single_site=plain))
         return steps
 
     def summaries(self, model: pm.Model) -> list[Summary]:

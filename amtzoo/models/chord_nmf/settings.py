@@ -35,6 +35,9 @@ class Settings(SpectrogramSettings):
     allocation: Literal["exact", "expected"] = setting(
         "exact", "expected is the paper's shortcut (22), which is approximate"
     )
+    schedule: Literal["blocked", "single-site"] = setting(
+        "blocked", "single-site is the paper's plain Gibbs sweep, which is exact but mixes slowly"
+    )
     threshold: float = setting(0.9, "least probability of a kept note", gt=0, lt=1, decodes=True)
     sustain: float = setting(
         0.5, "probability down to which a note lasts", ge=0.05, lt=1, decodes=True

@@ -44,12 +44,12 @@ def _acoustics(
     data, constants = observation.data, observation.constants
     (frames, bins), pitches = data.shape, len(constants["shift"])
     template = constants["template"] * rng.gamma(50, 1 / 50, bins)
-    noise = settings.noise_share * settings.counts / bins
+    links = _noise_links(settings, bins, rng)
     spectra = [np.pad(template, (shift, 0))[:bins] for shift in constants["shift"]]
     gains = fit_gains(
         data,
         observation.seen,
-        np.stack([*spectra, np.full(bins, noise)]),
+        np.stack([*spectra, links[::2]]),
         rng.gamma(2.0, 0.05, (frames, pitches + 1)),
         iterations=12,
     )
@@ -59,7 +59,14 @@ def _acoustics(
     return {
         "roll": roll > 0,
         "template": template,
-        "noise": np.resize([noise, 1 / noise], 2 * bins - 1),
+        "noise": links,
         "gain": np.where((roll > 0)[constants["unit"]], gains[:, :-1] + 0.1, prior_gains),
         "noise_gain": gains[:, -1] + 0.5,
     }
+
+
+def _noise_links(settings: Settings, bins: int, rng: np.random.Generator) -> np.ndarray:
+    """The prior pins the lowest bin, and recordings lift the middle. Each chain guesses how far."""
+    lift = rng.uniform(0.5, 1.5) * np.sin(np.pi * np.arange(2 * bins - 1) / (2 * bins)) ** 2
+    spectrum = settings.noise_share * settings.counts / bins * np.exp(lift)
+    return spectrum ** np.resize([1, -1], len(spectrum))

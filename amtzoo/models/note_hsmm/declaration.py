@@ -4,10 +4,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from amtzoo.inference.distributions import PLAIN, MarkovChain
-from amtzoo.inference.kernels.note_rows import note_gains
 from amtzoo.inference.note_chains import NoteChains
+from amtzoo.inference.note_sound import note_counts
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.poisson import poisson_counts
 from amtzoo.models.note_hsmm.card import Settings
 
 EQUALISER = 20.0  # weight of its flat prior, in counts a bin
@@ -32,22 +31,23 @@ def declare(settings: Settings, observation: Observation) -> pm.Model:
 
         # How it sounds on this piano, in this room
         patches = known["patches"]  # keys x stages x channels: a bin's level, or its rise
+        colour = pt.ones_like(patches[:, 0])
         if settings.equalise:
-            patches *= pm.Gamma("equaliser", EQUALISER, EQUALISER, dims="channel", **PLAIN)
+            colour *= pm.Gamma("equaliser", EQUALISER, EQUALISER, dims="channel", **PLAIN)
         if settings.timbre:
-            by_bin = known["patches"].reshape((patches.shape[0], 2 * stages, -1)).mean(1)
+            by_bin = patches.reshape((patches.shape[0], 2 * stages, -1)).mean(1)
             weight = 2 + settings.timbre * settings.counts * by_bin
             timbre = pm.Gamma("timbre", weight, weight, dims=("pitch", "frequency"), **PLAIN)
-            patches *= pt.concatenate([timbre, timbre], axis=1)[:, None]
+            colour *= pt.concatenate([timbre, timbre], axis=1)
         mean = settings.noise * settings.counts
         noise = pm.Gamma("noise", 1.0, 1 / mean, dims=("time", "band"), **PLAIN)
 
         channels = model.dim_lengths["channel"]
-        played = note_gains(notes, settings.counts * known["levels"], pt.arange(stages))
         hiss = pt.full((1, channels), HISS * settings.counts / channels)
-        poisson_counts(
-            pt.concatenate([played, noise, pt.ones((frames, 1))], axis=1),
-            pt.concatenate([patches.reshape((-1, channels)), known["bands"], hiss]),
+        note_counts(
+            *(notes, settings.counts * known["levels"], patches, colour),
+            pt.concatenate([noise, pt.ones((frames, 1))], axis=1),
+            pt.concatenate([known["bands"], hiss]),
             observation,
         )
     return model

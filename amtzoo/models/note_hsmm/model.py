@@ -10,11 +10,12 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from amtzoo.errors import InputError
+from amtzoo.inference.graph import Tensor
 from amtzoo.inference.note_chains import is_strike
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.posterior import Posterior
 from amtzoo.inference.problem import Ascent, Summary
-from amtzoo.inference.steps import FactorStep, NoteStep, PathStep, Step
+from amtzoo.inference.steps import FactorStep, NoteSoundStep, NoteStep, PathStep, Step
 from amtzoo.inference.steps.base import Point
 from amtzoo.models.note_hsmm import hearing
 from amtzoo.models.note_hsmm.card import CARD, Settings
@@ -63,6 +64,7 @@ class NoteHSMM(Settings):
         constants = {
             "patches": patches * weights,
             "salience": salience_of(heard, patches),
+            "rises": patches[:, :-1, hearing.BINS :].sum(2).mean(1),  # of a strike at level 1
             "count_scale": self.counts * scale,
             "tuning": np.array(tuning),
         }
@@ -86,31 +88,34 @@ class NoteHSMM(Settings):
 
     def start(self, observation: Observation, rng: np.random.Generator) -> Point:
         known, size = observation.constants, {k: len(x) for k, x in observation.coords.items()}
-        patches = known["patches"] / max(self.rise, 1e-9) + 1e-30  # with rises of weight 1
         # With the pedal down and every frame a pulse, the first sweep lets the notes grow freely.
         chord = rng.integers((shape := context_shape(self))[0])
         return {
-            "notes": first_notes(known["salience"], patches, known["levels"], rng),
+            "notes": first_notes(known["salience"], known["rises"], known["levels"], size["stage"], rng),
             "context": np.full(size["time"], np.ravel_multi_index((chord, 1, 1), shape)),
             "equaliser": np.ones(size["channel"]),
             "timbre": np.ones((size["pitch"], size["frequency"])),
             "noise": self.counts * rng.gamma(4.0, 0.01, (size["time"], size["band"])),
         }
 
-    def steps(self, model: pm.Model, maximise: bool = False) -> list[Step]:
-        sound = [model[name] for name in ("noise", "equaliser", "timbre") if name in model]
-        attention = attention_of(model["salience"].get_value())
-        shared = {"model": model, "maximise": maximise}
+    def steps(self, model: pm.Model) -> list[Step]:
+        shared = {"model": model, "anneal": self.anneal}
+        attention, intervals = attention_of(model["salience"].get_value()), INTERVALS * self.trades
         return [
-            NoteStep(
-                [model["notes"]], attention=attention, intervals=INTERVALS * self.trades, **shared
-            ),
-            FactorStep(sound, **shared),
-            PathStep([model["context"]], **shared),
+            NoteStep([model["notes"]], attention=attention, intervals=intervals, **shared),
+            NoteSoundStep(_sound_of(model), **shared),
+            PathStep([model["context"]], model=model),
         ]
 
     def em(self, model: pm.Model) -> Ascent:
-        return Ascent(self.steps(model, maximise=True), self.iterations)
+        shared = {"model": model, "maximise": True}
+        attention = attention_of(model["salience"].get_value())
+        steps = [
+            NoteStep([model["notes"]], attention=attention, **shared),
+            FactorStep(_sound_of(model), **shared),
+            PathStep([model["context"]], **shared),
+        ]
+        return Ascent(steps, self.iterations)
 
     def summaries(self, model: pm.Model) -> list[Summary]:
         notes, levels, cells = model["notes"], model["levels"], ("time", "pitch")
@@ -170,6 +175,7 @@ class NoteHSMM(Settings):
         known = {
             "patches": rng.dirichlet(np.full(6, 2.0), (3, 3)),
             "salience": rng.uniform(0.008, 0.016, (8, 3)),
+            "rises": np.full(3, 0.1),
             "count_scale": np.ones(8),
         }
         mask = np.ones((8, 6), bool)
@@ -177,3 +183,7 @@ class NoteHSMM(Settings):
         return small, replace(
             small._observation(mask.astype(np.int32), axes, known, 0.25), mask=mask
         )
+
+
+def _sound_of(model: pm.Model) -> list[Tensor]:
+    return [model[name] for name in ("noise", "equaliser", "timbre") if name in model]

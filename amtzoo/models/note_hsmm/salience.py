@@ -6,7 +6,7 @@ It is no part of the model, and does not change the posterior.
 import numpy as np
 from scipy.ndimage import convolve1d, gaussian_filter1d, maximum_filter1d
 
-from amtzoo.models.note_hsmm.hearing import BINS, HOP
+from amtzoo.models.note_hsmm.hearing import BINS
 from amtzoo.models.note_hsmm.patches import ATTACK, staged, unstaged
 from amtzoo.models.piano_dictionary import smooth_bands
 
@@ -17,7 +17,6 @@ STARTS_NOTE = 0.02
 FULL_ATTENTION = 0.012
 LEAST_ATTENTION = 0.001
 TIMBRE = 20.0  # weight of a key's own patch against the recording
-LONG_NOTE = 4.0  # s after a likely strike, in which every sustained frame is considered
 
 
 def salience_of(heard: np.ndarray, patches: np.ndarray) -> np.ndarray:
@@ -52,21 +51,17 @@ def _near(strikes: np.ndarray) -> np.ndarray:
 
 
 def attention_of(salience: np.ndarray) -> np.ndarray:
-    """How often a sweep considers a strike, and a sustain, in each cell."""
-    strike = np.clip((salience.astype(float) / FULL_ATTENTION) ** 2, LEAST_ATTENTION, 1)
-    half = round(LONG_NOTE / HOP / 2)
-    lately = maximum_filter1d(strike, 2 * half + 1, axis=0, mode="constant", origin=half)
-    return np.stack([strike, np.clip(2 * lately, 0.7, 1)])
+    """How often a sweep considers a strike in each cell."""
+    return np.clip((salience.astype(float) / FULL_ATTENTION) ** 2, LEAST_ATTENTION, 1)
 
 
 def first_notes(
-    salience: np.ndarray, patches: np.ndarray, levels: np.ndarray, rng: np.random.Generator
+    salience: np.ndarray, rises: np.ndarray, levels: np.ndarray, stages: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Short notes at the peaks of the salience, which each chain hears through its own noise."""
-    stages, bins = patches.shape[1], patches.shape[2] // 2
     heard = salience * rng.lognormal(0, 0.25, salience.shape)
     peaks = (heard == maximum_filter1d(heard, 2 * stages + 1, axis=0)) & (heard > STARTS_NOTE)
-    loudness = salience / patches[:, :-1, bins:].sum(2).mean(1)
+    loudness = salience / rises
     states = np.zeros(salience.shape, np.int16)
     for t, k in zip(*np.nonzero(peaks), strict=True):
         level = np.abs(np.log(levels / loudness[t, k])).argmin()
