@@ -1,6 +1,8 @@
 """Refusing work that would not fit in memory, before it is begun."""
 
+import ctypes
 import os
+import platform
 
 import psutil
 
@@ -31,3 +33,12 @@ def require_memory(name: object, needed: float) -> None:
             f"{limit / 1e9:.3g} GB; choose a passage with --start and --duration, "
             f"or raise {VARIABLE}"
         )
+
+
+def keep_freed_memory() -> None:
+    """Ask glibc to reuse freed arrays. By default it returns each large one to the system, and a
+    sweep then spends a sixth of its time on page faults. For processes that are our own."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
+        mallopt(trim_threshold, 128 << 20)
+        mallopt(mmap_threshold, 32 << 20)

@@ -7,6 +7,7 @@ import typer
 
 from amtzoo.cli import fitting, judging, options, studies, zoo
 from amtzoo.errors import InputError
+from amtzoo.memory import keep_freed_memory
 
 app = typer.Typer(
     help="Bayesian automatic music transcription.",
@@ -55,4 +56,5 @@ def run(arguments: list[str]) -> int:
 def main() -> None:
     logging.basicConfig(format="amtzoo: %(message)s")
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    keep_freed_memory()
     sys.exit(run(sys.argv[1:]))

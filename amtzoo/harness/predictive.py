@@ -14,7 +14,7 @@ from amtzoo.inference.posterior import Posterior
 from amtzoo.inference.problem import Problem
 from amtzoo.inference.simulate import DataDraws, PriorDraws
 
-REPLICATES = 16
+REPLICATES, PRIOR_REPLICATES = 16, 6
 PICTURE_FRAMES = 1600  # longer recordings are pooled in time for their pictures
 STATISTICS = {
     "level": "mean count in a frame",
@@ -29,16 +29,21 @@ STATISTICS = {
 def statistics(data: np.ndarray, expected: np.ndarray | None) -> dict[str, float]:
     """The STATISTICS of a frames x bins array. Dispersion needs the expected counts."""
     data = data.astype(np.float32)
-    by_frame, total = data.sum(1, dtype=float), max(data.sum(dtype=float), 1.0)
+
+    def total_of(values: np.ndarray) -> float:
+        return values.sum(1).sum(dtype=float)  # a frame's sum is safe in single precision
+
+    by_frame, total = data.sum(1).astype(float), max(total_of(data), 1.0)
     found = {
         "level": by_frame.mean(),
-        "empty": np.mean(data == 0),
+        "empty": 1 - np.count_nonzero(data) / data.size,
         "centroid": data.sum(0) @ np.linspace(0, 1, data.shape[1]) / total,
-        "peakiness": (data * (data - 1)).sum() / max(by_frame @ (by_frame - 1), 1.0),
-        "flux": np.abs(np.diff(data, axis=0)).sum() / total,
+        "peakiness": total_of(data * (data - 1)) / max(by_frame @ (by_frame - 1), 1.0),
+        "flux": total_of(np.abs(np.diff(data, axis=0))) / total,
     }
     if expected is not None:
-        found["dispersion"] = ((data - expected) ** 2).sum() / max(expected.sum(), 1e-12)
+        errors = data - expected.astype(np.float32)
+        found["dispersion"] = total_of(errors * errors) / max(expected.sum(), 1e-12)
     return {name: float(value) for name, value in found.items()}
 
 
@@ -61,14 +66,15 @@ def predictive_checks(
     for index in np.linspace(0, len(points) - 1, REPLICATES).astype(int):
         point = {v.name: points[index][v.name].astype(v.dtype) for v in model.value_vars}
         expected = mean_at(point)[0] if mean_at else None
-        replicate = simulate(point)
+        is_poisson = expected is not None and is_family(rv, pm.Poisson)
+        replicate = rng.poisson(expected) if is_poisson else simulate(point)
         fitted += (replicate if expected is None else expected) / REPLICATES
         observed.append(statistics(observation.data, expected))
         replicated.append(statistics(replicate, expected))
     try:
         prior = PriorDraws(model, rng)
         with np.errstate(all="ignore"):
-            from_prior = [statistics(prior()[1], None) for _ in range(REPLICATES)]
+            from_prior = [statistics(prior()[1], None) for _ in range(PRIOR_REPLICATES)]
     except (InputError, ValueError) as error:  # NumPy refuses a Poisson rate that has overflowed
         from_prior = []
         cause = error if isinstance(error, InputError) else "draws from this prior overflow"

@@ -32,7 +32,8 @@ from amtzoo.models.settings import settings_of
 from amtzoo.music.audio import encode_mp3
 from amtzoo.music.spectrogram import estimate_tuning
 
-CHECKPOINT_SECONDS = 5.0
+CHECKPOINT_SECONDS = 5.0  # at least, between checkpoints
+SLOW_CHECKPOINT = 0.25  # s; one that takes longer lengthens the wait in proportion
 POINTWISE = ("held_out", "loo")  # the summaries that `extra` may add
 PACKAGES = ("amtzoo", "pymc", "pytensor", "numba", "numpy", "arviz")
 POINT_METHODS = {
@@ -167,8 +168,10 @@ def _sample(
             for chains in rounds:
                 done = chains[0].sweeps
                 if folder and done and (time.monotonic() >= due or done == total):
+                    began = time.monotonic()
                     checkpoint.write(folder, about, problem, chains)
-                    due = time.monotonic() + CHECKPOINT_SECONDS
+                    slowness = max((time.monotonic() - began) / SLOW_CHECKPOINT, 1)
+                    due = time.monotonic() + CHECKPOINT_SECONDS * slowness
                 report(done, total)
         finally:
             rounds.close()  # stops the workers now, whatever ended the loop

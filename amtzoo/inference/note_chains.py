@@ -29,18 +29,15 @@ class _NoteChainsRV(ChainRV):
     ) -> Array:
         states, size = np.zeros(strike.shape, np.int16), len(loudness)
         sustained, cumulative = (len(stages) - 1) * size, np.cumsum(loudness)
-        for k in range(strike.shape[1]):
-            state = 0
-            for t in range(strike.shape[0]):
-                if 0 < state <= sustained:
-                    state += size
-                elif rng.random() < (restrike[t, k] if state else strike[t, k]):
-                    state = 1 + np.searchsorted(cumulative, rng.random() * cumulative[-1], "right")
-                elif state and rng.random() < release[t, k]:
-                    state = 0
-                elif state > sustained + 1 and rng.random() < decay[k]:
-                    state -= 1
-                states[t, k] = state
+        state = np.zeros(strike.shape[1], np.int64)
+        for t in range(strike.shape[0]):
+            u, is_held = rng.random((4, len(state))), state > sustained
+            is_struck = u[0] < np.where(is_held, restrike[t], strike[t])
+            struck = 1 + np.searchsorted(cumulative, u[1] * cumulative[-1], "right")
+            fallen = state - ((state > sustained + 1) & (u[2] < decay))
+            free = np.where(is_struck, struck, fallen * (u[3] >= release[t]))
+            state = np.where((state > 0) & ~is_held, state + size, free)
+            states[t] = state
         return states
 
 

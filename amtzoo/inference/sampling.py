@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from amtzoo.inference.chain import Chain, advance, begin
 from amtzoo.inference.problem import Problem
+from amtzoo.memory import keep_freed_memory
 
 ROUND_SECONDS = 2.0  # between reports
 LEAST_SWEEPS = 10  # in a round, so that sending a long recording's state stays a small cost
@@ -102,6 +103,7 @@ def _start_worker(payload: Problem | bytes, stop: Any) -> None:
     threading.Thread(target=_exit_with_parent, args=(stop,), daemon=True).start()
     _worker_problem = cloudpickle.loads(payload) if isinstance(payload, bytes) else payload
     threadpool_limits(1)
+    keep_freed_memory()
 
 
 def _exit_with_parent(stop: Any) -> None:

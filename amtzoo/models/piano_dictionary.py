@@ -57,8 +57,8 @@ def key_spectra(settings: SpectrogramSettings, trained: str | None = None) -> np
     return np.array([rows.mean(0) for rows in np.split(spectra, ends[:-1])])
 
 
-def smooth_bands(count: int, bins: int) -> np.ndarray:
+def smooth_bands(count: int, bins: int, floor: float = 1e-4) -> np.ndarray:
     """Spectra for what no key explains: overlapping triangles, each summing to 1."""
     centres, places = np.linspace(0, 1, count), np.linspace(0, 1, bins)
-    bands = np.maximum(1 - np.abs(places - centres[:, None]) * (count - 1), 1e-4)
+    bands = np.maximum(1 - np.abs(places - centres[:, None]) * (count - 1), floor)
     return bands / bands.sum(1, keepdims=True)

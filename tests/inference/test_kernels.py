@@ -12,7 +12,9 @@ from scipy.special import logsumexp, softmax
 from amtzoo.inference.compiled import Compiled, twins
 from amtzoo.inference.kernels import counts, hmm
 from amtzoo.inference.kernels.op import RandomKernel
-from amtzoo.inference.kernels.roll import sweep_roll
+from amtzoo.inference.kernels.roll_cells import sweep_cells
+from amtzoo.inference.kernels.roll_rows import sweep_rows
+from amtzoo.inference.kernels.vector import draw_gamma
 from tests.support import FALSE_ALARM, assert_frequencies, assert_mean
 
 
@@ -104,46 +106,82 @@ def test_allocation_is_multinomial(call, factors):
         assert_mean((draws - mean.sum(axis)) ** 2, variance.sum(axis))
 
 
-@pytest.mark.parametrize("histories", [1, 2], ids=["independent", "markov"])
-def test_roll_sweep_leaves_the_enumerated_posterior_unchanged(call, histories):
-    rng = np.random.default_rng(3)
-    unit, state, weight = np.array([0, 0, 1, 2]), np.array([1, 0, 1]), np.array([1.0, 2.0, 0.5])
+def test_allocation_among_more_parts_than_are_compared_at_once(call):
+    rng = np.random.default_rng(4)
+    gains, spectra = rng.gamma(3.0, size=(1, 3 * counts.LOUDEST)), np.ones((3 * counts.LOUDEST, 2))
+    allocate = call(
+        counts.allocate, *counts.nonzero_cells.twin(np.array([[9, 40]])), gains, spectra
+    )
+    assert_mean([allocate()[0] for _ in range(3000)], 49 * gains / gains.sum())
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.7, 1.0, 2.5, 8.0, 3e5])
+def test_gamma_draws_follow_their_distribution_and_are_independent(call, shape):
+    (draws,) = call(draw_gamma, np.full(400_000, shape))()
+    ranks = stats.gamma.cdf(draws, shape)
+    assert stats.kstest(ranks, "uniform").pvalue > FALSE_ALARM
+    assert_mean(np.stack([ranks < 1e-3, ranks > 1 - 1e-3], 1), 1e-3)
+    for lag in (1, 512):
+        assert stats.pearsonr(ranks[lag:], ranks[:-lag]).pvalue > FALSE_ALARM
+
+
+SWEEPS = {
+    "independent cells": (sweep_cells, 1),
+    "markov cells": (sweep_cells, 2),
+    "markov rows": (sweep_rows, 2),
+}
+
+
+@pytest.mark.parametrize("case", SWEEPS)
+def test_roll_sweep_leaves_the_enumerated_posterior_unchanged(call, case):
+    rng, (kernel, histories) = np.random.default_rng(3), SWEEPS[case]
+    unit, state, weight = np.array([0, 1, 0, 2]), np.array([1, 0, 1]), np.array([1.0, 2.0, 0.5])
     gains, noise = rng.gamma(4, 0.25, (4, 2)), rng.gamma(4, 0.4, (4, 4))
-    spectra = np.array([[0.0, 1.0, 0.8, 0.4], [0.9, 0.0, 1.0, 0.5]])  # the second starts lower
+    spectra = np.vstack([[0.0, 1.0, 0.8, 0.4], [0.9, 0.0, 1.0, 0.5], np.eye(4)])
     data, on = rng.poisson(2.0, (4, 4)), rng.uniform(0.2, 0.8, (2, 2, histories))
     log_prior = np.log(np.stack([1 - on, on], -1))
     rolls = [np.array(x, np.int8).reshape(3, 2) for x in itertools.product([0, 1], repeat=6)]
-
-    def rate(roll):
-        return (gains * roll[unit]) @ spectra + noise
+    sound = unit, gains, noise, np.tile(spectra.sum(1), (4, 1)), spectra, *counts.events.twin(data)
 
     def logp(roll):
         before = np.vstack([[0, 0], roll[:-1]]) * (histories - 1)
         prior = weight @ log_prior[state[:, None], [0, 1], before, roll]
-        return prior.sum() + stats.poisson.logpmf(data, rate(roll)).sum()
+        rate = np.hstack([gains * roll[unit], noise]) @ spectra
+        return prior.sum() + stats.poisson.logpmf(data, rate).sum()
 
-    def arguments(roll):
-        exposure, cells = np.tile(spectra.sum(1), (4, 1)), counts.nonzero_cells.twin(data)
-        rest = rate(roll)[data > 0], log_prior, state, weight
-        return roll, unit, gains, exposure, spectra, *cells, *rest
-
-    exact, sweep = softmax([logp(x) for x in rolls]), call(sweep_roll, *arguments(rolls[0]))
+    rest = *sound, log_prior, state, weight
+    exact, sweep = softmax([logp(x) for x in rolls]), call(kernel, rolls[0], *rest)
     starts = [rolls[i] for i in rng.choice(len(rolls), 4000, p=exact)]
-    ends = [sweep(*arguments(roll))[0] for roll in starts]
+    ends = [sweep(roll, *rest)[0] for roll in starts]
     assert_frequencies(ends, rolls, exact)
-    assert (
-        stats.binomtest(sum(map(np.array_equal, starts, ends)), 4000, 0.5, "less").pvalue
-        < FALSE_ALARM
+    stays = int(sum(map(np.array_equal, starts, ends)))
+    assert stats.binomtest(stays, 4000, 0.5, "less").pvalue < FALSE_ALARM
+
+
+def test_ruling_cells_out_by_bounds_matches_the_plain_sweep_for_many_pitches(call):
+    """Every frame is the same case, so one sweep gives many independent draws."""
+    rng, frames, pitches = np.random.default_rng(5), 6000, 70
+    spectra, start = rng.gamma(0.2, 2.0, (pitches + 1, 9)), rng.random(pitches) < 0.1
+    data = np.tile(rng.poisson(np.append(start, 1) @ spectra), (frames, 1))
+    arguments = (
+        *(np.tile(start.astype(np.int8), (frames, 1)), np.arange(frames)),
+        *(np.ones((frames, pitches)), np.ones((frames, 1)), np.tile(spectra.sum(1), (frames, 1))),
+        *(spectra, *counts.events.twin(data), np.tile(np.log([0.8, 0.2]), (1, pitches, 1, 1))),
+        *(np.zeros(frames, int), np.ones(frames)),
     )
+    (found,), (_, plain) = call(sweep_cells, *arguments)(), sweep_cells.twin(rng, *arguments)
+    assert found[:, start].mean() < 0.9
+    assert_mean(found - plain, 0)
 
 
-def test_roll_sweep_is_right_when_the_product_of_ratios_would_overflow(call):
-    data, spectra = np.array([[3000, 0], [0, 3000]]), np.array([[3000.0, 1e-9]])
-    roll, rates = np.array([[0], [1]], np.int8), np.full(2, 1e-3)
+@pytest.mark.parametrize("case", SWEEPS)
+def test_roll_sweep_is_right_when_the_product_of_ratios_would_overflow(call, case):
+    kernel, histories = SWEEPS[case]
+    data, spectra = np.array([[3000, 0], [0, 3000]]), np.array([[3000.0, 1e-9], [1e-3, 1e-3]])
     (new,) = call(
-        sweep_roll,
-        *(roll, np.arange(2), np.ones((2, 1)), np.full((2, 1), 3000.0), spectra),
-        *(*counts.nonzero_cells.twin(data), rates),
-        *(np.full((1, 1, 1, 2), np.log(0.5)), np.zeros(2, int), np.ones(2)),
+        kernel,
+        *(np.array([[0], [1]], np.int8), np.arange(2), np.ones((2, 1)), np.ones((2, 1))),
+        *(np.full((2, 2), 3000.0), spectra, *counts.events.twin(data)),
+        *(np.full((1, 1, histories, 2), np.log(0.5)), np.zeros(2, int), np.ones(2)),
     )()
     assert new.tolist() == [[1], [0]]

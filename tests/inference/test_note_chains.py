@@ -12,15 +12,14 @@ from scipy.special import softmax
 
 from amtzoo.inference.compiled import NUMPY, twins
 from amtzoo.inference.graph import UnsupportedModel
-from amtzoo.inference.kernels.counts import cell_rates, nonzero_cells
-from amtzoo.inference.kernels.note_rows import note_gains
-from amtzoo.inference.kernels.note_trades import trade_notes
-from amtzoo.inference.mean_field import call
+from amtzoo.inference.kernels.note_sound import note_gains
 from amtzoo.inference.note_chains import NoteChains
+from amtzoo.inference.note_sound import NoteSound, note_counts
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.poisson import poisson_counts
-from amtzoo.inference.steps import NoteStep
-from tests.support import assert_frequencies
+from amtzoo.inference.problem import Problem
+from amtzoo.inference.steps import FactorStep, NoteSoundStep, NoteStep
+from tests.support import assert_frequencies, assert_mean
 
 FRAMES, STAGES, LEVELS = 4, 2, np.array([1.0, 2.0])
 LOUDNESS, STATES = np.array([0.4, 0.6]), 1 + STAGES * len(LEVELS)
@@ -38,13 +37,14 @@ class Case:
         self.chances = rng.uniform(0.2, 0.6, (3, FRAMES, keys))
         self.decay = rng.uniform(0.3, 0.6, keys)
         self.spectra = rng.uniform(0.1, 0.5, (keys * STAGES + 1, 3))
-        self.attention = rng.choice([0.3, 0.6, 1.0], (2, FRAMES, keys))
+        self.attention = rng.choice([0.3, 0.6, 1.0], (FRAMES, keys))
         with pm.Model(coords={"time": range(FRAMES), "bin": range(3)}) as self.model:
             self.notes = NoteChains("notes", *self.chances, self.decay, LOUDNESS, STAGES)
-            played = note_gains(self.notes, LEVELS, pt.arange(STAGES))
-            gains = pt.concatenate([played, pt.ones((FRAMES, 1))], axis=1)
+            patches, rest = self.spectra[:-1].reshape(keys, STAGES, -1), self.spectra[-1:]
             seen = Observation(DATA, ("time", "bin"), {}, mask=MASK)
-            poisson_counts(gains, pt.as_tensor(self.spectra), seen)
+            note_counts(
+                self.notes, LEVELS, patches, np.ones((keys, 3)), np.ones((4, 1)), rest, seen
+            )
         prior = self.model.compile_logp([self.notes], mode=NUMPY)
         rows = np.array(list(itertools.product(range(STATES), repeat=FRAMES)), np.int16)
         with np.errstate(divide="ignore"):
@@ -87,7 +87,7 @@ def test_the_density_sums_to_one_and_matches_forward_draws(one):
 @both
 def test_a_whole_row_is_drawn_exactly_from_any_start(one, backend):
     with backend():
-        step = one.step()
+        step = one.step(floor=1e-30)
     draws = [step.step({"notes": one.values[0]})[0]["notes"] for _ in range(3000)]
     assert_frequencies(draws, one.values, one.posterior)
 
@@ -101,31 +101,86 @@ def test_maximising_finds_the_best_row(one, backend):
 
 
 @pytest.mark.parametrize(("backend", "count"), [(nullcontext, 30000), (twins, 3000)])
-def test_partial_attention_keeps_the_posterior(two, backend, count):
+def test_partial_attention_and_pruning_keep_the_posterior(two, backend, count):
     with backend():
-        step = two.step(attention=two.attention)
+        step = two.step(attention=two.attention, floor=0.9)
     before = two.exact_draws(count)
     after = [step.step({"notes": x})[0]["notes"] for x in before]
-    assert np.mean([(a != b).any() for a, b in zip(before, after, strict=True)]) > 0.5
+    assert np.mean([(a != b).any() for a, b in zip(before, after, strict=True)]) > 0.4
     assert_frequencies(after, two.values, two.posterior)
 
 
-@pytest.mark.parametrize(("compiled", "count"), [(True, 30000), (False, 3000)])
-def test_trades_alone_keep_the_posterior(two, compiled, count):
-    rng, cells = np.random.default_rng(1), nonzero_cells.twin(DATA)
-    spectra = two.spectra[:-1].reshape(2, STAGES, -1)
-    exposure = np.einsum("tf,ksf->tks", MASK, spectra)
+@pytest.mark.parametrize(("backend", "count"), [(nullcontext, 30000), (twins, 3000)])
+def test_trades_alone_keep_the_posterior(two, backend, count, monkeypatch):
+    def leave_rows(rng, states, rates, *rest):
+        return rng, states, rates
 
-    def trade(notes):
-        rates = cell_rates.twin(*cells[:2], two.gains(notes), two.spectra)
-        given = [rng, notes, LEVELS, spectra, exposure, *cells, rates]
-        given += [two.chances, two.decay, LOUDNESS, np.array([1])]
-        return (call(trade_notes, *given) if compiled else trade_notes.twin(*given))[-1]
-
+    monkeypatch.setattr("amtzoo.inference.steps.notes.sweep_note_rows", leave_rows)
+    with backend():
+        step = two.step(intervals=[1], offers=1.0)
     before = two.exact_draws(count)
-    after = list(map(trade, before))
+    after = [step.step({"notes": x})[0]["notes"] for x in before]
     assert np.mean([(a != b).any() for a, b in zip(before, after, strict=True)]) > 0.1
     assert_frequencies(after, two.values, two.posterior)
+
+
+def test_a_row_is_right_when_its_likelihood_would_overflow():
+    with pm.Model(coords={"time": range(FRAMES), "bin": range(3)}):
+        notes = NoteChains("notes", *np.full((3, FRAMES, 1), 0.3), np.ones(1) / 9, LOUDNESS, STAGES)
+        patches, data = 2000 * np.eye(3)[None, :STAGES], np.zeros((FRAMES, 3), np.int32)
+        data[1, 0] = data[2, 1] = 4000
+        rest = np.ones((1, 3)), np.ones((FRAMES, 1)), np.ones((1, 3))
+        note_counts(notes, LEVELS, patches, *rest, Observation(data, ("time", "bin"), {}))
+        step = NoteStep([notes], rng=0)
+    assert step.step({"notes": np.zeros((FRAMES, 1), np.int16)})[0]["notes"].T.tolist() == [
+        [0, 2, 4, 0]
+    ]
+
+
+@pytest.fixture(scope="module")
+def coloured(two):
+    """A model whose colour and gains are unknown, and a point of it."""
+    with pm.Model(coords={"time": range(FRAMES), "bin": range(3)}) as model:
+        notes = NoteChains("notes", *two.chances, two.decay, LOUDNESS, STAGES)
+        colour = pm.Gamma("colour", 2.0, 2.0, shape=(2, 3), default_transform=None)
+        gains = pm.Gamma("gains", 2.0, 3.0, shape=(FRAMES, 3), default_transform=None)
+        others = np.array([[0.5, 0.2, 0], [0, 0.3, 0], [0, 0.1, 0.6]])
+        patches = two.spectra[:-1].reshape(2, STAGES, -1)
+        seen = Observation(3 * DATA, ("time", "bin"), {}, mask=MASK)
+        note_counts(notes, LEVELS, patches, colour, gains, others, seen)
+    rng, played = np.random.default_rng(0), np.array([[2, 0], [4, 1], [3, 3], [0, 0]], np.int16)
+    return model, {"notes": played, "colour": rng.gamma(2, 1, (2, 3)), "gains": rng.random((4, 3))}
+
+
+@both
+def test_the_sparse_likelihood_and_step_match_the_dense_ones(coloured, backend):
+    model, point = coloured
+    with model, backend():
+        sparse = NoteSoundStep([model["gains"], model["colour"]], rng=0)
+        steps = [sparse, NoteStep([model["notes"]])]
+        loglik = Problem(None, model, steps, dict, []).record(point)["data_loglik"]
+    with model, twins():
+        dense = FactorStep([model["gains"], model["colour"]], rng=1)
+    assert loglik == pytest.approx(model.compile_fn(model.observedlogp, mode=NUMPY)(point))
+    pairs = [(sparse.step(point)[0], dense.step(point)[0]) for _ in range(1500)]
+    for name in ("gains", "colour"):
+        assert_mean([a[name] - b[name] for a, b in pairs], 0)
+
+
+def test_annealing_thins_the_data_and_ends_within_the_warm_up(coloured):
+    model, point = coloured
+    thinned = NoteSound.of(model).weighted(pt.as_tensor(0.5, dtype="float64"))
+    assert len(thinned.events[1].eval(mode=NUMPY)) == (3 * DATA * MASK).sum() // 2
+
+    def draws(anneal):
+        step = NoteSoundStep([model["gains"], model["colour"]], model=model, anneal=anneal)
+        step.setup_chain(np.random.default_rng(0), 20, 0)
+        for _ in range(21):
+            step.rng = np.random.default_rng(1)
+            yield step.step(point)[0]["gains"]
+
+    is_same = [np.array_equal(a, b) for a, b in zip(draws(0.2), draws(1.0), strict=True)]
+    assert is_same == [False] * 17 + [True] * 4
 
 
 def test_notes_that_enter_the_rate_in_another_way_are_refused(one):
@@ -133,5 +188,5 @@ def test_notes_that_enter_the_rate_in_another_way_are_refused(one):
         notes = NoteChains("notes", *one.chances, one.decay, LOUDNESS, STAGES)
         gains = note_gains(notes, LEVELS, pt.arange(STAGES)) ** 2
         poisson_counts(gains, pt.ones((STAGES, 3)), Observation(DATA, ("time", "bin"), {}))
-    with pytest.raises(UnsupportedModel, match="note_gains"):
+    with pytest.raises(UnsupportedModel, match="note_counts"):
         NoteStep([notes], model=model)

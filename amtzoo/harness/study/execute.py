@@ -14,6 +14,7 @@ import psutil
 from amtzoo.errors import InputError
 from amtzoo.harness.progress import progress
 from amtzoo.harness.study.cell import Cell, Page, Record, failure, run_cell, store
+from amtzoo.memory import keep_freed_memory
 
 CONNECT_SECONDS = 15
 
@@ -74,6 +75,7 @@ def _in_workers(cells: Sequence[Cell], out: Path, page: Page, workers: int) -> F
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    keep_freed_memory()
     parent = os.getppid()
 
     def watch() -> None:

@@ -1,9 +1,9 @@
 """Kernels for `counts ~ Poisson(gains @ spectra)`: allocation, exposure and likelihood.
 
 `gains` is frames x parts and `spectra` parts x bins. A matrix of counts travels as its non-zero
-cells `(starts, bins, counts)`, those of frame `t` being `starts[t]:starts[t + 1]`. Work follows those
-cells and the parts that sound. As `events`, a cell is repeated by its count, which makes a
-likelihood ratio a plain product, and spares all logarithms but one.
+cells `(starts, bins, counts)`, those of frame `t` being `starts[t]:starts[t + 1]`; the holes of a
+mask travel in the same way. Work follows those cells and the parts that sound. As `events`, a cell
+is repeated by its count, which makes a likelihood ratio a plain product with one logarithm.
 """
 
 from typing import Any
@@ -18,6 +18,7 @@ from amtzoo.inference.kernels.vector import new_stream, uniform
 
 BINS = pt.TensorType("uint32", (None,))
 ONE_BY_ONE = 24  # up to this many counts in a cell, placing each beats a chain of binomials
+LOUDEST = 8  # parts that are compared all at once; a search through them would branch at random
 TWIN_BLOCK = 4096  # cells at a time, so that no twin builds a cells x parts array
 
 
@@ -130,8 +131,9 @@ def allocate(
     spectra = np.ascontiguousarray(spectra)
     (parts, width), stream, drawn = spectra.shape, new_stream(rng), 0
     by_frame, by_bin = np.zeros(gains.shape), np.zeros(spectra.shape)
-    totals, rate = np.zeros(parts), np.empty(width)
-    order, loudness = np.empty(parts, np.uint32), np.empty(parts)
+    totals, rate, running = np.zeros(parts), np.empty(width), np.empty(LOUDEST)
+    order, loudness = np.zeros(parts + LOUDEST, np.uint32), np.empty(parts)
+    sorted_gains = np.zeros(parts + LOUDEST)
     for p in range(parts):
         for f in range(width):
             totals[p] += spectra[p, f]
@@ -141,24 +143,34 @@ def allocate(
         last = _loudest_first(gains[t], totals, order, loudness) - 1
         if last < 0:
             raise ValueError("a frame has counts, but the rate of every part is zero there")
+        for i in range(last + LOUDEST):
+            sorted_gains[i] = gains[t, order[i]] if i <= last else 0.0
         _frame_rate(gains[t], spectra, rate)
         for cell in range(np.uint64(starts[t]), np.uint64(starts[t + 1])):
             f, left = bins[cell], counts[cell]
             rest, first = rate[f], 0
             while left > ONE_BY_ONE and first < last:
                 p = order[first]
-                part = gains[t, p] * spectra[p, f]
+                part = sorted_gains[first] * spectra[p, f]
                 share = left if part >= rest else rng.binomial(left, part / rest)
                 by_frame[t, p] += share
                 by_bin[p, f] += share
                 left, rest, first = left - share, rest - part, first + 1
+            total = 0.0
+            for j in range(LOUDEST):
+                place = np.uint64(first + j)
+                total += sorted_gains[place] * spectra[order[place], f]
+                running[j] = total
             for _ in range(left):
-                u, drawn = uniform(stream, drawn) * rest, drawn + 1
-                for i in range(np.uint64(first), np.uint64(last + 1)):
-                    p = order[i]
-                    u -= gains[t, p] * spectra[p, f]
-                    if u < 0.0:
-                        break
+                u, i, drawn = uniform(stream, drawn) * rest, first, drawn + 1
+                for j in range(LOUDEST):
+                    i += running[j] < u
+                if u > total:
+                    u, i = u - total, i - 1
+                    while u > 0.0 and i < last:
+                        i += 1
+                        u -= sorted_gains[np.uint64(i)] * spectra[order[np.uint64(i)], f]
+                p = order[np.uint64(min(i, last))]
                 by_frame[t, p] += 1.0
                 by_bin[p, f] += 1.0
     return rng, by_frame, by_bin

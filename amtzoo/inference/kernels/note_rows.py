@@ -104,11 +104,8 @@ def _weigh(
     messages: Any, t: int, state: int, sound: Any, exposure: Array, heard: Any, work: Any
 ) -> None:
     """Multiply frame `t`'s weights by their likelihoods, for a key that is now in `state`."""
-    (silent, sounding, live), (levels, spectra), (starts, bins, rates, found) = (
-        messages,
-        sound,
-        heard,
-    )
+    (silent, sounding, live), (levels, spectra) = messages, sound
+    starts, bins, rates, found = heard
     inverse, ratios, loglik, gains = work
     first, count, size = np.uint64(starts[t]), starts[t + 1] - starts[t], len(levels)
     own_stage, own_level = divmod(state - 1, size)
@@ -164,10 +161,10 @@ def _prune(
         for i in range(size * live[t, stage]):
             floors[stage] += sounding[t, stage, i]
         total += floors[stage]
-    settled, floors[last] = silent[t] + floors[last], floors[last] + silent[t]
+    settled = silent[t] + floors[last]
     for stage in range(last + 1):
-        own = floors[stage] + (ATTACK_FLOOR * settled if stage < last else 0.0)
-        floors[stage] = floor * own / total + LEAST_WEIGHT
+        rivals = floors[stage] + ATTACK_FLOOR * settled if stage < last else settled
+        floors[stage] = floor * rivals / total + LEAST_WEIGHT
     if state:
         stage, level = divmod(state - 1, size)
         u *= min(sounding[t, stage, level] / total / floors[stage], 1.0)
@@ -189,18 +186,17 @@ def _step_back(
     messages: Any, t: int, state: int, chances: Any, decay: float, u: float, work: Any
 ) -> int:
     """The state of frame `t`, given `state` in the next frame and that frame's chances."""
-    (silent, sounding, live), (strike, restrike, release), (weights, greedy) = (
-        messages,
-        chances,
-        work,
-    )
+    (silent, sounding, live), (strike, restrike, release) = messages, chances
+    weights, greedy = work
     size, last = sounding.shape[2] - GROUP, live.shape[1] - 1
     if state <= size:  # silence and a strike both follow silence or a sustain
         if not live[t, last]:
             return 0
         weights[0] = silent[t] * (strike if state else 1 - strike)
         for i in range(size):
-            weights[1 + i] = sounding[t, last, i] * (restrike if state else (1 - restrike) * release)
+            weights[1 + i] = sounding[t, last, i] * (
+                restrike if state else (1 - restrike) * release
+            )
         chosen = _choose(u, weights, 1 + size, greedy)
         return last * size + chosen if chosen else 0
     if state <= last * size or not live[t, last]:

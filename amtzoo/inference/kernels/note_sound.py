@@ -146,7 +146,10 @@ def allocate_notes(
     notes, rest = (states, levels, np.ascontiguousarray(spectra)), (gains, parts, values)
     chosen = np.empty(most, np.int64)
     for t in range(len(states)):
-        sounding, count = _running_rates(t, (starts, bins), notes, rest, work), starts[t + 1] - starts[t]
+        sounding, count = (
+            _running_rates(t, (starts, bins), notes, rest, work),
+            starts[t + 1] - starts[t],
+        )
         last, stream = sounding + len(parts), new_stream(rng)
         for n in range(count):
             drawn[n], chosen[n] = uniform(stream, n) * running[last, n], 0

@@ -1,8 +1,8 @@
 """The Op that makes a plain loop a node of a PyTensor graph."""
 
+import ast
 import hashlib
 import importlib
-import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -24,13 +24,20 @@ inlined = numba_njit(error_model="numpy", forceinline=True, _nrt=False)
 
 @cache
 def source_hash(module: str) -> str:
-    """Names a kernel's entry in the disk cache. It covers the file and the kernel files that it
-    imports from, so helpers count too."""
+    """Names a kernel's entry in the disk cache. It covers the code, but not the comments, of the
+    kernel's file and of the kernel files that it imports from, so helpers count too."""
     file = importlib.import_module(module).__file__
     assert file is not None
-    source = Path(file).read_text("utf-8")
-    imported = re.findall(rf"^from ({re.escape(__package__)}\.\w+) import", source, re.MULTILINE)
-    return hashlib.sha256("".join([source, *map(source_hash, imported)]).encode()).hexdigest()
+    tree = ast.parse(Path(file).read_bytes())
+    imported = [
+        source_hash(node.module)
+        for node in tree.body
+        if isinstance(node, ast.ImportFrom) and node.module and node.module.startswith(__package__)
+    ]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.FunctionDef) and ast.get_docstring(node):
+            del node.body[0]
+    return hashlib.sha256("".join([ast.unparse(tree), *imported]).encode()).hexdigest()
 
 
 class Kernel(Op):
@@ -85,5 +92,5 @@ def kernel(*output_types: Any, twin: Loop, random: bool = False) -> Callable[[Lo
 
 
 def of_data(*output_types: Any) -> Callable[[Loop], Kernel]:
-    """An Op for a NumPy function of the data alone, which `Compiled` runs once and never compiles."""
+    """An Op for a NumPy function of the data alone, which `Compiled` only runs, once."""
     return lambda function: Kernel(function, function, output_types)

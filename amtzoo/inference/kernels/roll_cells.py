@@ -29,8 +29,8 @@ WIDE = 32  # pitches in one round of the loop that takes them side by side
 class Evidence:
     """For the twins: what the data say about each row of the roll, given the other rows."""
 
-    def __init__(self, roll: Array, unit: Array, gains: Array, other_gains: Array, *rest: Array):
-        self.exposure, self.spectra, starts, bins = rest
+    def __init__(self, *sound: Array) -> None:
+        roll, unit, gains, other_gains, self.exposure, self.spectra, starts, bins = sound
         places = frames_of(starts) * self.spectra.shape[1] + bins
         cells, self.counts = np.unique(places, return_counts=True)
         self.frames, self.bins = np.divmod(cells, self.spectra.shape[1])
@@ -119,7 +119,7 @@ def change_rates(change: float, spectrum: Array, heard: Any, t: int) -> None:
 
 @inlined
 def _add_bounds(bounds: Array, lowest: int, gains: Array, side: Any, heard: Any, t: int) -> None:
-    """Add frame `t`'s `log_ratio` for switching on each pitch from `lowest` up. It may be infinite."""
+    """Add frame `t`'s `log_ratio` for switching on each pitch from `lowest` up, or more."""
     (starts, bins, inverse, _), (by_bin, gain, product) = heard, side
     low, high, one = np.uint64(lowest // WIDE * WIDE), np.uint64(len(product)), np.float32(1)
     for k in range(low, np.uint64(len(bounds))):

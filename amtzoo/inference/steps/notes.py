@@ -38,12 +38,17 @@ class NoteStep(Step):
         vars: Sequence[Tensor],
         *,
         attention: Tensor | None = None,
-        floor: float = 2e-4,
+        floor: float = 5e-4,
         intervals: Sequence[int] = (),
         offers: float = 0.15,
         **options: Any,
     ) -> None:
-        self.attention, self.floor, self.intervals, self.offers = attention, floor, intervals, offers
+        self.attention, self.floor, self.intervals, self.offers = (
+            attention,
+            floor,
+            intervals,
+            offers,
+        )
         super().__init__(vars, **options)
 
     def update(self, update: Update, *rvs: Tensor) -> None:

@@ -32,7 +32,9 @@ class RollStep(Step):
     gains.
     """
 
-    def __init__(self, vars: Sequence[Tensor], *, single_site: bool = False, **options: Any) -> None:
+    def __init__(
+        self, vars: Sequence[Tensor], *, single_site: bool = False, **options: Any
+    ) -> None:
         self.single_site = single_site
         super().__init__(vars, **options)
 

@@ -16,8 +16,8 @@ CARD = Card(
     inputs=("audio", "midi"),
     side_inputs=("beats",),
     outputs=("notes", "chords"),
-    tune=100,
-    draws=150,
+    tune=50,
+    draws=100,
     departures=(
         (
             "Magnitudes are compressed, evened out in level and rounded to counts.",

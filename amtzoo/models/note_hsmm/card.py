@@ -40,7 +40,7 @@ CARD = Card(
     citation="The zoo's own, after Berg-Kirkpatrick, Andreas and Klein (2014), Cheng et al. (2016) "
     "and Gao et al. (2017)",
     methods=("mcmc", "em"),
-    tune=60,
+    tune=50,
     draws=100,
     limits=(
         "It knows pianos only, and hears nothing above 8 kHz.",

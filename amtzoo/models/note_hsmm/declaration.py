@@ -10,7 +10,7 @@ from amtzoo.inference.observation import Observation
 from amtzoo.models.note_hsmm.card import Settings
 
 EQUALISER = 20.0  # weight of its flat prior, in counts a bin
-HISS = 1e-4  # of a frame's counts: always there, so that no rate is 0
+HISS = 1e-3  # of a frame's counts: always there, so that no rate is 0
 
 
 def declare(settings: Settings, observation: Observation) -> pm.Model:

@@ -73,7 +73,7 @@ class NoteHSMM(Settings):
     def _observation(
         self, counts: np.ndarray, axes: Point, known: Point, hop: float
     ) -> Observation:
-        bands = np.kron(np.eye(2), smooth_bands(self.noise_bands, len(axes["frequency"])))
+        bands = np.kron(np.eye(2), smooth_bands(self.noise_bands, len(axes["frequency"]), floor=0))
         coords = {
             **axes,
             "channel": np.tile(axes["frequency"], 2),
@@ -91,7 +91,9 @@ class NoteHSMM(Settings):
         # With the pedal down and every frame a pulse, the first sweep lets the notes grow freely.
         chord = rng.integers((shape := context_shape(self))[0])
         return {
-            "notes": first_notes(known["salience"], known["rises"], known["levels"], size["stage"], rng),
+            "notes": first_notes(
+                known["salience"], known["rises"], known["levels"], size["stage"], rng
+            ),
             "context": np.full(size["time"], np.ravel_multi_index((chord, 1, 1), shape)),
             "equaliser": np.ones(size["channel"]),
             "timbre": np.ones((size["pitch"], size["frequency"])),

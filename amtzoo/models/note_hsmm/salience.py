@@ -56,7 +56,11 @@ def attention_of(salience: np.ndarray) -> np.ndarray:
 
 
 def first_notes(
-    salience: np.ndarray, rises: np.ndarray, levels: np.ndarray, stages: int, rng: np.random.Generator
+    salience: np.ndarray,
+    rises: np.ndarray,
+    levels: np.ndarray,
+    stages: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Short notes at the peaks of the salience, which each chain hears through its own noise."""
     heard = salience * rng.lognormal(0, 0.25, salience.shape)
