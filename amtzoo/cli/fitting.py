@@ -11,7 +11,8 @@ from amtzoo.errors import InputError
 from amtzoo.models.registry import DEFAULT_MODEL
 from amtzoo.views.terminal import print_table, say
 
-DEMO_SECONDS = 10.0
+# The demo's piece is plain and its chains are long, so that it shows a fit that has converged.
+DEMO_TUNE, DEMO_DRAWS = 200, 800
 
 
 def _option(help: str) -> Any:
@@ -104,22 +105,21 @@ def demo(out: options.Out = Path("out/demo"), overwrite: options.Overwrite = Fal
     from amtzoo import api
     from amtzoo.harness.outputs import require_free, require_writable
     from amtzoo.music.audio import write_audio
-    from amtzoo.music.chords import write_chords
-    from amtzoo.music.compose import compose
+    from amtzoo.music.compose import minuet
     from amtzoo.music.midi import write_midi
     from amtzoo.music.synth import synthesise
 
-    piece, recording, folder = compose(1, DEMO_SECONDS), out / "demo.wav", out / "demo"
+    piece, recording, folder = minuet(), out / "demo.wav", out / "demo"
     require_writable(out)
     if not (overwrite or recording.exists()):  # an earlier demo may be replaced; nothing else
         require_free(folder)
-    write_audio(recording, synthesise(piece.kept, duration=DEMO_SECONDS))
+    write_audio(recording, synthesise(piece.kept, duration=piece.span[1] if piece.span else None))
     write_midi(out / "demo.mid", piece.kept)
-    write_chords(out / "demo.chords.lab", piece.chords or ())
-    fit = api.fit(recording, reference=out / "demo.mid", out=folder, overwrite=True)
-    names = {"frame_f": "frame F", "onset_f": "onset F", "chords": "chords"}
+    run: dict[str, Any] = {"tune": DEMO_TUNE, "draws": DEMO_DRAWS, "overwrite": True}
+    fit = api.fit(recording, reference=out / "demo.mid", out=folder, **run)
+    names = {"frame_f": "frame F", "onset_f": "onset F"}
     scores = fit.diagnostics["scores"]
-    rows = [[name, f"{scores[key]:.1f}"] for key, name in names.items() if key in scores]
+    rows = [[name, f"{scores[key]:.1f}"] for key, name in names.items()]
     print_table([["score", "percent"], *rows])
     _announce(fit, folder)
 

@@ -45,6 +45,22 @@ def compose(seed: int, duration: float = 10.0) -> Transcription:
     )
 
 
+def minuet() -> Transcription:
+    """Four bars after Petzold's Minuet in G, in two voices."""
+    period, melody = 0.48, [74, 67, 69, 71, 72, 74, 67, 67, 76, 72, 74, 76, 78, 79, 67, 67]
+    voices = [
+        zip(melody, 2 * [1, 0.5, 0.5, 0.5, 0.5, 1, 1, 1], [88] * len(melody), strict=True),
+        [(59, 2, 86), (57, 1, 76), (59, 3, 76), (57, 3, 76), (59, 3, 70)],
+    ]
+    notes = []
+    for voice in voices:
+        onset = 0.247
+        for pitch, beats, velocity in voice:
+            notes.append(Note(onset, onset + beats * period - 0.08, pitch, velocity))
+            onset += beats * period
+    return Transcription(in_order(notes), span=(0.0, 6.4))
+
+
 type _Stroke = tuple[float, float, int, int]  # beat, length in beats, pitch, velocity
 
 

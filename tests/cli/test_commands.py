@@ -127,7 +127,8 @@ def test_models_shows_each_card_without_importing_pymc():
 def test_demo(cli, tmp_path):
     status, out, _ = cli("demo", "--out", tmp_path)
     assert status == 0 and "onset F" in out
-    assert amtzoo.load(tmp_path / "demo").diagnostics["scores"]["frame_f"] > 60
+    found = amtzoo.load(tmp_path / "demo").diagnostics
+    assert found["scores"]["frame_f"] > 85 and found["verdict"] == "converged"
 
 
 @pytest.mark.long

@@ -40,7 +40,7 @@ class Settings(SpectrogramSettings):
     )
     threshold: float = setting(0.9, "least probability of a kept note", gt=0, lt=1, decodes=True)
     sustain: float = setting(
-        0.5, "probability down to which a note lasts", ge=0.05, lt=1, decodes=True
+        0.35, "probability down to which a note lasts", ge=0.05, lt=1, decodes=True
     )
     smoothing: float = setting(0.1, "time over which the roll is averaged, s", ge=0, decodes=True)
     restrike: float = setting(
