@@ -1,25 +1,53 @@
-"""What the benchmarks share: a recording, timing, and running the command line."""
+"""What the benchmarks share: real inputs, clocks, and effective sample sizes."""
 
+import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from amtzoo.harness.inputs import Recording, read_recording
+from amtzoo.inference.problem import Problem
+from amtzoo.inference.steps.base import Point
+from amtzoo.models.registry import card_of
 from amtzoo.music.audio import read_audio
-from amtzoo.music.compose import compose
-from amtzoo.music.synth import synthesise
 from amtzoo.music.types import Audio
 
+DATA = Path(os.environ.get("AMTZOO_DATA", ""))
+PIANO = DATA / "piano/maps_enstdkcl/deb_menu_ENSTDkCl.flac"
+SCORED = DATA / "piano/maps_enstdkcl/bor_ps6_ENSTDkCl.flac"
+INPUTS = {  # for each model, its input and any side inputs
+    "note-hsmm": (PIANO, {}),
+    "chord-nmf": (PIANO, {}),
+    "plca": (PIANO, {}),
+    "hlmm": (PIANO, {}),
+    "htc": (PIANO, {}),
+    "rhythm-hmm": (PIANO.with_suffix(".mid"), {}),
+    "guitar-fhsmm": (DATA / "band/rwc_rendered/RWC_P008.flac", {}),
+    "performance-nmf": (SCORED, {"score": SCORED.with_suffix(".score.mid")}),
+}
+ESS = {  # columns, each with its summary and its figure in the diagnostics
+    "data_loglik": ("data_loglik", "ess_bulk"),
+    "notes_sounding": ("notes_sounding", "ess_bulk"),
+    "median pitch": ("pitch_activity", "ess_bulk_median"),
+    "worst pitch": ("pitch_activity", "ess_bulk"),
+}
 
-def recording(seconds: float) -> Audio:
-    """A real 30 s clip, repeated as needed, if AMTZOO_DATA is set; else a synthetic piece."""
-    if "AMTZOO_DATA" not in os.environ:
-        return synthesise(compose(0, seconds).kept, duration=seconds)
-    clip = read_audio(Path(os.environ["AMTZOO_DATA"], "piano/maps_enstdkcl/deb_menu_ENSTDkCl.flac"))
+
+def recording_for(model: str) -> Recording:
+    path, side = INPUTS[model]
+    return read_recording(path, card_of(model), **side)
+
+
+def repeated(seconds: float) -> Audio:
+    """The piano clip, cut or repeated to this length."""
+    clip = read_audio(PIANO)
     return Audio(np.resize(clip.samples, round(seconds * clip.rate)), clip.rate)
 
 
@@ -33,19 +61,33 @@ def cpu_seconds(work: Callable[[], object], repeats: int) -> float:
     return float(np.median(times))
 
 
-def measure_command(*arguments: object) -> tuple[float, float, float]:
-    """Wall seconds, CPU seconds with its workers', and the largest process's peak memory in GB."""
-    started = time.monotonic()
-    command = [sys.executable, "-m", "amtzoo", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"failed: {' '.join(command)}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return time.monotonic() - started, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e9
+def sweep(problem: Problem, point: Point, count: int = 1) -> Point:
+    for step in problem.steps * count:
+        point, _ = step.step(point)
+    return point
 
 
-def print_rows(*rows: list[str]) -> None:
-    """A Markdown table, whose first row is its header."""
-    header, *body = (f"| {' | '.join(row)} |" for row in rows)
-    print(header, "|---" * len(rows[0]) + "|", *body, sep="\n", end="\n\n", flush=True)
+def ess_a_second(variables: dict[str, Any], seconds: float) -> np.ndarray:
+    """The columns of ESS, from the `variables` of a fit's diagnostics. NaN where there is none."""
+    found = [variables.get(name, {}).get(figure) for name, figure in ESS.values()]
+    return np.array(found, float) / seconds
+
+
+def figure(value: float) -> str:
+    """Two or three significant digits, and never an exponent."""
+    if not np.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+
+
+def transcribe(*arguments: object, cache: str | None = None) -> dict[str, Any]:
+    """Run the command under `clocked.py`. Returns its clocks, and the fit's diagnostics."""
+    flags = {"PYTENSOR_FLAGS": f"base_compiledir={cache}"} if cache else {}
+    with tempfile.TemporaryDirectory() as out:
+        script, clocks = Path(__file__).with_name("clocked.py"), Path(out, "clocks.json")
+        command = [sys.executable, script, clocks, "transcribe", *arguments, "--out", out]
+        done = subprocess.run(map(str, command), env=os.environ | flags, capture_output=True)
+        if done.returncode:
+            raise SystemExit(done.stderr.decode())
+        (diagnostics,) = Path(out).glob("*/diagnostics.json")
+        return json.loads(clocks.read_bytes()) | json.loads(diagnostics.read_bytes())

@@ -1,56 +1,68 @@
-"""Time and memory of `amtzoo transcribe` against length and draws; drift in ten minutes."""
+"""Cost against length, bins, chains, draws and cores."""
 
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import measure_command, print_rows, recording
+from common import figure, repeated, transcribe
 
 import amtzoo
+from amtzoo.harness.study.results import Table
 from amtzoo.music.audio import write_audio
 from amtzoo.music.synth import synthesise
-from amtzoo.music.types import Audio, Note
+from amtzoo.music.types import Note
 
-RUNS = {  # seconds of audio, and options
-    "30 s, default": (30, ()),
-    "30 s, 4 chains of 100 sweeps": (30, ("--tune", 36, "--draws", 64)),
-    "5 min, 4 chains of 100 sweeps": (300, ("--tune", 36, "--draws", 64)),
-    "30 s, 2 chains of 100 draws": (30, ("--chains", 2, "--tune", 0, "--draws", 100)),
-    "30 s, 2 chains of 1000 draws": (30, ("--chains", 2, "--tune", 0, "--draws", 1000)),
+BASE = {"seconds": 30, "--chains": 2, "--cores": 1, "--tune": 0, "--draws": 100}
+CHANGES = {
+    "chord-nmf": {
+        "90 s": {"seconds": 90},
+        "5 min": {"seconds": 300},
+        "900 bins": {"bins": 900, "bins_per_semitone": 9, "cycles": 80},
+        "8 chains": {"--chains": 8},
+        "8 chains on 2 cores": {"--chains": 8, "--cores": 2},
+        "1000 draws": {"--draws": 1000},
+    },
+    "note-hsmm": {
+        "5 min": {"seconds": 300},
+        "4 chains": {"--chains": 4},
+        "4 chains on 2 cores": {"--chains": 4, "--cores": 2},
+    },
 }
-RATIOS = {"ten times the length": (2, 1), "ten times the draws": (4, 3)}
 
 
-def transcribe(folder: Path, seconds: float, options: tuple[object, ...]) -> tuple[float, ...]:
-    write_audio(folder / "input.wav", recording(seconds))
-    command = "transcribe", folder / "input.wav", "--model", "chord-nmf", "--out", folder
-    return measure_command(*command, "--overwrite", *options)
+def tables() -> Iterator[Table]:
+    rows = []
+    for model, changes in CHANGES.items():
+        measure(model, {"seconds": 2, "--draws": 1})  # fills the compile cache
+        runs = {name: measure(model, change) for name, change in {"none": {}, **changes}.items()}
+        for name, run in runs.items():
+            ratio = run["sampling wall"] / runs["none"]["sampling wall"]
+            seconds = map(figure, (run["sampling wall"], ratio, run["wall"], run["cpu"]))
+            rows.append([model, name, *seconds, f"{run['GB']:.2f}"])
+    yield Table(
+        "Length, bins, chains and cores",
+        "Whole commands. Each row changes one thing in a run of 30 s, with two chains of 100 draws "
+        "on one core. Memory is that of the largest process. In a recording of ten minutes, "
+        f"`chord-nmf` puts the last note {1000 * last_note_error():+.0f} ms from its true onset.",
+        [["model", "change", "sampling, s", "ratio", "wall s", "CPU s", "peak GB"], *rows],
+    )
 
 
-def last_note_error() -> tuple[float, float]:
-    """How late the last note of ten minutes is found, and the length of a frame, in seconds."""
-    music, last = recording(597.0), Note(598.507, 599.5, 76, 90)
+def measure(model: str, change: dict[str, int]) -> dict[str, float]:
+    options, words = BASE | change, []
+    with tempfile.TemporaryDirectory() as folder:
+        write_audio(audio := Path(folder, "input.wav"), repeated(options.pop("seconds")))
+        for name, value in options.items():
+            words += [name, value] if name.startswith("--") else ["--set", f"{name}={value}"]
+        return transcribe(audio, "--model", model, *words)
+
+
+def last_note_error() -> float:
+    """How many seconds late the last note of ten minutes is found."""
+    music, last = repeated(597.0), Note(598.507, 599.5, 76, 90)
     end = synthesise([last], music.rate, duration=3.0, start=597.0)
     gain = np.abs(music.samples).max() / np.abs(end.samples).max() / 2
-    audio = Audio(np.append(music.samples, gain * end.samples), music.rate)
-    fit = amtzoo.fit(
-        (audio.samples, audio.rate), "chord-nmf", chains=1, tune=10, draws=10, progress=False
-    )
-    found = next(note for note in reversed(fit.notes) if note.pitch == last.pitch)
-    return found.onset - last.onset, fit.settings["hop"]
-
-
-if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        transcribe(Path(scratch), 2, ("--draws", 1, "--tune", 0))  # fills the compile cache
-        found = np.array([transcribe(Path(scratch), *run) for run in RUNS.values()])
-    print_rows(
-        ["run", "wall s", "CPU s", "GB in the largest process"],
-        *(
-            [name, f"{a:.0f}", f"{b:.0f}", f"{c:.2f}"]
-            for name, (a, b, c) in zip(RUNS, found, strict=True)
-        ),
-        *([name, *(f"x {x:.2f}" for x in found[i] / found[j])] for name, (i, j) in RATIOS.items()),
-    )
-    error, frame = last_note_error()
-    print(f"The last note is off by {1000 * error:+.0f} ms, {abs(error) / frame:.1f} frames.")
+    source = np.append(music.samples, gain * end.samples), music.rate
+    fit = amtzoo.fit(source, "chord-nmf", chains=1, tune=10, draws=10, progress=False)
+    return next(note for note in reversed(fit.notes) if note.pitch == last.pitch).onset - last.onset

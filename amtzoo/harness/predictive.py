@@ -66,8 +66,10 @@ def predictive_checks(
     for index in np.linspace(0, len(points) - 1, REPLICATES).astype(int):
         point = {v.name: points[index][v.name].astype(v.dtype) for v in model.value_vars}
         expected = mean_at(point)[0] if mean_at else None
-        is_poisson = expected is not None and is_family(rv, pm.Poisson)
-        replicate = rng.poisson(expected) if is_poisson else simulate(point)
+        if expected is not None and is_family(rv, pm.Poisson):
+            replicate = np.asarray(rng.poisson(expected))
+        else:
+            replicate = simulate(point)
         fitted += (replicate if expected is None else expected) / REPLICATES
         observed.append(statistics(observation.data, expected))
         replicated.append(statistics(replicate, expected))

@@ -61,8 +61,8 @@ class NoteSound:
         factors = Factors.of(model)
         if factors is None or not hasattr(factors.rv.tag, "note_parts"):
             return None
-        heard = events(factors.data * factors.mask)
-        return NoteSound(factors, *factors.rv.tag.note_parts, heard, *mask_rows(factors.mask))
+        heard = events(factors.data * factors.mask), *mask_rows(factors.mask)
+        return NoteSound(factors, *factors.rv.tag.note_parts, *heard)
 
     def weighted(self, weight: Tensor) -> "NoteSound":
         """The likelihood of that share of the counts, which is much like its power."""

@@ -69,8 +69,8 @@ class NoteStep(Step):
         ways = attention.T, np.array(self.floor), np.array(float(update.maximise))
         states, rates = update.draw(sweep_note_rows, notes, sound.rates(), *shared, *ways)
         if len(self.intervals) and not update.maximise:
-            ways = np.array(self.intervals), np.array(self.offers)
-            (states,) = update.draw(trade_notes, states, rates, *shared, *ways)
+            trades = np.array(self.intervals), np.array(self.offers)
+            (states,) = update.draw(trade_notes, states, rates, *shared, *trades)
         update.set(notes, states)
 
 
