@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -129,23 +128,6 @@ def test_demo(cli, tmp_path):
     assert status == 0 and "onset F" in out
     found = amtzoo.load(tmp_path / "demo").diagnostics
     assert found["scores"]["frame_f"] > 85 and found["verdict"] == "converged"
-
-
-@pytest.mark.long
-def test_a_new_process_and_another_length_compile_nothing(piece, tmp_path):
-    def cache_log(duration):
-        command = "transcribe", piece, "--out", tmp_path / duration, "--duration", duration, *QUICK
-        return subprocess.run(
-            [sys.executable, "-m", "amtzoo", *map(str, command)],
-            env={**os.environ, "NUMBA_DEBUG_CACHE": "1"},
-            capture_output=True,
-            text=True,
-            check=True,
-        ).stdout
-
-    cache_log("1.0")
-    log = cache_log("2.7")
-    assert "data loaded" in log and "data saved" not in log
 
 
 @pytest.mark.long

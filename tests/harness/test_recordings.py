@@ -12,7 +12,9 @@ import soxr
 import amtzoo
 from amtzoo.harness import footprint
 from amtzoo.memory import VARIABLE
+from amtzoo.models.registry import BUILT_IN, card_of
 from amtzoo.music.midi import read_midi
+from amtzoo.music.types import Transcription
 
 QUICK = {"method": "em", "progress": False}
 
@@ -46,6 +48,19 @@ CHANGES = {
 def test_the_same_notes_are_found(sound, clean, tmp_path, change):
     soundfile.write(path := tmp_path / "étude no 1.wav", *CHANGES[change](*sound))
     assert amtzoo.fit(path, "plca", **QUICK).evaluate(clean)["onset_f"] > 90
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if "audio" in card_of(name).inputs])
+def test_every_model_hears_through_all_of_it_at_once(name, piece, sound, tmp_path):
+    card, (samples, rate) = card_of(name), sound
+    odd = np.outer(soxr.resample(samples, rate, 96000), [1, -1]) / 100 + 0.2
+    soundfile.write(path := tmp_path / "étude no 1.mp3", odd, 96000, "PCM_32", "BIG", "WAV")
+    options = {"method": card.methods[-1], "chains": 1, "tune": 20, "draws": 40, "progress": False}
+    options |= {"score": piece.with_suffix(".mid")} if "score" in card.side_inputs else {}
+    options |= {"beats": piece.with_suffix(".beats.txt")} if "beats" in card.side_inputs else {}
+    plain = amtzoo.fit(piece, name, **options).notes
+    assert amtzoo.fit(path, name, **options).evaluate(Transcription(plain))["frame_f"] > 85
 
 
 @pytest.mark.parametrize("cents", [-45, 45])

@@ -43,12 +43,8 @@ class NoteStep(Step):
         offers: float = 0.15,
         **options: Any,
     ) -> None:
-        self.attention, self.floor, self.intervals, self.offers = (
-            attention,
-            floor,
-            intervals,
-            offers,
-        )
+        self.attention, self.floor = attention, floor
+        self.intervals, self.offers = intervals, offers
         super().__init__(vars, **options)
 
     def update(self, update: Update, *rvs: Tensor) -> None:

@@ -28,8 +28,8 @@ CARD = Card(
             "The expected counts of (21), (25), (29) and (30) do not make a Gibbs step.",
         ),
         (
-            "The roll is drawn a whole row at a time.",
-            "The posterior is the same, and under the Markov prior single cells mix slowly.",
+            "Under the Markov prior, the roll is drawn a row at a time (see `schedule`).",
+            "The posterior is the same, and single cells mix slowly there.",
         ),
         (
             "The prior's weight is 1, and any other weight enters every conditional.",
