@@ -190,3 +190,11 @@ def test_notes_that_enter_the_rate_in_another_way_are_refused(one):
         poisson_counts(gains, pt.ones((STAGES, 3)), Observation(DATA, ("time", "bin"), {}))
     with pytest.raises(UnsupportedModel, match="note_counts"):
         NoteStep([notes], model=model)
+
+
+@pytest.mark.parametrize(("tune", "first"), [(0, 1.0), (50, 0.602), (1000, 0.25)])
+def test_a_short_warm_up_anneals_less(coloured, tune, first):
+    model, _ = coloured
+    step = NoteSoundStep([model["gains"]], model=model, anneal=0.25)
+    step.setup_chain(np.random.default_rng(0), tune, 0)
+    assert step.data_weight() == pytest.approx(first, abs=1e-3)

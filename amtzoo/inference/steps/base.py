@@ -19,6 +19,7 @@ type Point = dict[str, np.ndarray]
 # Gamma draws of small shape underflow to 0, which no later draw recovers from.
 TINY = 1e-50
 ANNEALED = 0.85  # share of the warm-up in which the data gain weight
+GROWTH = 1.012  # of that weight in a sweep, at most: chains that are hurried lose their soft notes
 
 
 class Update:
@@ -86,7 +87,8 @@ class Step(BlockedStep):
     """A step whose whole update is one compiled PyTensor graph. Subclasses write `update`.
 
     `vars` are random variables of the model, declared with `default_transform=None`. With `anneal`,
-    `update.data_weight` starts the warm-up at that value and rises to 1, for steps that use it.
+    `update.data_weight` rises from that value to 1 in the warm-up, for steps that use it. A short
+    warm-up begins higher.
     """
 
     default_tune_steps = 200
@@ -137,9 +139,15 @@ class Step(BlockedStep):
         super().setup_chain(rng, tune, draws)
         self.sweeps, self.tune_sweeps = 0, tune
 
+    def data_weight(self) -> float:
+        """For the next sweep."""
+        length = ANNEALED * self.tune_sweeps
+        if self.sweeps >= length:
+            return 1.0
+        return max(self.anneal ** (1 - self.sweeps / length), GROWTH ** (self.sweeps - length))
+
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
-        left = max(1 - self.sweeps / (ANNEALED * self.tune_sweeps), 0) if self.tune_sweeps else 0
-        outputs = self._function({**point, "rng": self.rng, "data_weight": self.anneal**left})
+        outputs = self._function({**point, "rng": self.rng, "data_weight": self.data_weight()})
         self.sweeps += 1
         if self._is_random:
             self.rng = outputs.pop()

@@ -15,6 +15,7 @@ REACH = 2  # frames on each side, within which the draws' strikes are one note
 LEAST_POSTERIOR = 0.02
 STILL_SOUNDS = 0.3  # least share of a note's draws
 RING = 0.06  # s for which a released key is still heard
+RING_OF_POINT = 0.045  # less, since one estimate ends a note sooner than its last draws do
 PASSAGE = 1.0  # s: standard deviation of the window in which a note is compared with others
 # A lone strike is compared with imagined ones: so many a second, whose strongest partial has this
 # share of the levels, as that of a median real note does.
@@ -77,12 +78,13 @@ def candidates_of(observation: Observation, posterior: Posterior) -> Candidates:
     # Weighted by height, so that a crowd of faint strikes does not lower it.
     squares = per_second(heights**2 / np.maximum(strikes, 1e-9), USUAL_HEIGHT**2)
     usual, start = squares / per_second(heights, USUAL_HEIGHT), observation.coords["time"][0]
+    ring = RING_OF_POINT if posterior.is_point else RING
     return Candidates(
         frame,
         observation.coords["pitch"][key],
         onset=start + (frame + first / mass) * HOP + LEAD,
         onset_sd=HOP * np.sqrt(variance),
-        silence=start + stop * HOP - np.where(stop < len(roll), RING, HOP / 2),
+        silence=start + stop * HOP - np.where(stop < len(roll), ring, HOP / 2),
         posterior=np.minimum(mass, 1),
         loudness=loudness,
         prominence=loudness * partials[key] / usual,

@@ -26,7 +26,7 @@ class Settings:
     noise_bands: int = setting(10, "smooth noise spectra, for levels and again for rises", ge=2)
     noise: float = setting(0.4, "prior mean of a band, as a share of a frame's counts", gt=0)
 
-    anneal: float = setting(0.25, "share of the counts with which the warm-up begins", gt=0, le=1)
+    anneal: float = setting(0.25, "share of the counts that begins a long warm-up", gt=0, le=1)
     trades: bool = setting(True, "propose to trade notes between related keys")
     iterations: int = setting(6, "of em", ge=1)
     threshold: float = setting(0.45, "least probability of a kept note", decodes=True, ge=0, le=1)
