@@ -65,7 +65,8 @@ class Update:
         if not self.maximise:
             (drawn,) = self.draw(draw_gamma, value.astype("float64").ravel())
             lengths_of_1 = np.flatnonzero(value.type.broadcastable)
-            value = pt.specify_broadcastable(drawn.reshape(tuple(value.shape)), *lengths_of_1)
+            drawn = drawn.reshape(tuple(value.shape)) if value.ndim else drawn[0]
+            value = pt.specify_broadcastable(drawn, *lengths_of_1)
         return pt.maximum(value / self.now(rate), TINY)
 
     def beta(self, successes: Tensor, failures: Tensor) -> Tensor:
