@@ -77,6 +77,13 @@ def test_silence_and_noise_give_no_notes_and_a_page(level, tmp_path):
     assert "found 0 notes" in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize("pitch", [24, 60, 108])
+def test_one_short_note_is_not_taken_for_noise(pitch):
+    note = synthesise([Note(0.1, 0.2, pitch)])
+    observation = amtzoo.build((note.samples, note.rate), NAME).observation
+    assert not observation.constants["pitchless"]
+
+
 def test_a_mask_is_refused(piece):
     inputs = replace(read_recording(piece, CARD).inputs, mask=np.ones)
     with pytest.raises(amtzoo.InputError, match="held out"):

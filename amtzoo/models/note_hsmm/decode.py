@@ -18,6 +18,8 @@ def decode_notes(
     settings: Settings, observation: Observation, posterior: Posterior, weights: np.ndarray | None
 ) -> tuple[Note, ...]:
     """`weights` are those of the probability map; without them it is the posterior itself."""
+    if observation.constants.get("pitchless"):  # a top key is mostly thump, and can stand for noise
+        return ()
     found = candidates_of(observation, posterior)
     chance = found.posterior if weights is None else probabilities(found, weights)
     kept, sampled = chance >= settings.threshold, not posterior.is_point

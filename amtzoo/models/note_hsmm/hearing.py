@@ -6,6 +6,7 @@ the trained patches lie on it.
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from amtzoo.models.front_end import ERB_TOP, SILENT
 from amtzoo.models.spectrogram_settings import LOWEST_PITCH
@@ -19,6 +20,7 @@ POWER = 0.6  # that compresses the magnitudes
 LONGEST_WINDOW = 0.17  # s; longer ones blur the attacks of low notes
 RISE_FRAMES = 3
 LEVEL_SECONDS = 1.0  # standard deviation of the window over which loud and soft are evened out
+PARTIAL = 1.75  # times the bins around it. Noise stays under this, and real pianos pass 3
 
 _ERB = Filterbank.erb(float(hertz(LOWEST_PITCH)), ERB_TOP, BINS)
 BANK = Filterbank(_ERB.frequencies, np.minimum(_ERB.windows, LONGEST_WINDOW))
@@ -36,3 +38,10 @@ def evening(heard: np.ndarray) -> np.ndarray:
     levels = heard[:, :BINS]
     everything = np.ones(levels.shape, bool)
     return count_scale(levels, everything, HOP, 1.0, 1.0, SILENT**POWER, LEVEL_SECONDS)
+
+
+def has_partials(evened: np.ndarray) -> bool:
+    """Whether any bin ever stands above its neighbours for 0.3 s."""
+    lasting = uniform_filter1d(evened[:, :BINS], 15, axis=0, mode="constant")
+    around = uniform_filter1d(lasting, 31, axis=1) + 0.1 / BINS
+    return bool((lasting > PARTIAL * around).any())

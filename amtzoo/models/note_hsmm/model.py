@@ -67,6 +67,7 @@ class NoteHSMM(Settings):
             "rises": patches[:, :-1, hearing.BINS :].sum(2).mean(1),  # of a strike at level 1
             "count_scale": self.counts * scale,
             "tuning": np.array(tuning),
+            "pitchless": np.array(int(not hearing.has_partials(heard))),
         }
         return self._observation(counts, axes, constants, hearing.HOP)
 
