@@ -1,5 +1,6 @@
 """Runs a command of amtzoo with clocks inside it: clocked.py CLOCKS.json COMMAND..."""
 
+import gc
 import json
 import resource
 import sys
@@ -39,6 +40,7 @@ def clock_sampling(sample: Callable[..., Any]) -> Callable[..., Any]:
 
 if __name__ == "__main__":
     began = time.monotonic()
+    gc.set_threshold(50_000)  # as `main` does, before it imports what is imported next
     from amtzoo.cli.main import main
     from amtzoo.harness import run as harness
     from amtzoo.inference import compiled

@@ -29,7 +29,7 @@ from amtzoo.models.build import build_problem
 from amtzoo.models.registry import make_model
 
 SECONDS, SMALL = 3.0, {"hop": 0.1, "bins": 100, "bins_per_semitone": 1, "prior": "key"}
-CHAINS, TUNE, DRAWS = 4, 100, 150
+CHAINS, TUNE, DRAWS = 4, 50, 100
 TRACED = ("data_loglik", "notes_sounding", "pitch_activity")
 
 

@@ -1,5 +1,6 @@
 """The `amtzoo` command: its subcommands, and the exit status of each kind of failure."""
 
+import gc
 import logging
 import sys
 
@@ -57,4 +58,5 @@ def main() -> None:
     logging.basicConfig(format="amtzoo: %(message)s")
     sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
     keep_freed_memory()
+    gc.set_threshold(50_000)  # collecting every 700 objects costs a tenth of the start-up
     sys.exit(run(sys.argv[1:]))

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.signal
+import scipy  # loads scipy.signal at first use; it is slow to import, and a fit does not need it
 
 from amtzoo.errors import InputError
 from amtzoo.inference.nmf import fit_gains
