@@ -8,12 +8,14 @@ from pathlib import Path
 
 import amtzoo
 from amtzoo.files import write_text
+from amtzoo.memory import keep_freed_memory
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Run studies, and keep their tables.")
     parser.add_argument("files", nargs="+", type=Path)
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
+    keep_freed_memory()  # as the command line does
     for file in arguments.files:
         out = Path("out", "reports", file.parent.name, file.stem)
         table = amtzoo.study(file, out, workers=arguments.workers)
