@@ -8,6 +8,22 @@ from amtzoo.harness.check import Check
 from amtzoo.views import diagnostic_plots, music_plots
 from amtzoo.views.engrave import engrave
 
+__all__ = [
+    "calibration",
+    "check",
+    "disagreement",
+    "ess",
+    "objective",
+    "panels",
+    "predictive",
+    "rank",
+    "residuals",
+    "roll",
+    "score",
+    "spectrogram",
+    "trace",
+]
+
 
 def spectrogram(fit: Fit) -> Figure:
     """The counts that the model was given, and its reconstruction of them."""

@@ -17,11 +17,15 @@ ROOT = Path(__file__).parents[1]
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PAGES = [*MANUAL, ROOT / "course/README.md", *sorted(ROOT.glob("reports/**/README.md"))]
 SHORTER = {"transcribe": "--chains 1 --tune 3 --draws 4 --overwrite", "check": "--replicates 20"}
-# These need files that a test does not have: a data set, a cluster, or the reader's own.
-ELSEWHERE = re.compile(r"\$|\*|study\.toml|concert\.wav|pop/|rhythms\.npz|# fails")
+# These need what a test does not have: the corpora of the shipped tables, or a cluster.
+ELSEWHERE = re.compile(r"\$|pop/|rhythms\.npz")
+SHORT_STUDY = "\n[run]\nchains = 1\ntune = 3\ndraws = 4\n"
 COPIES = {
-    "piece.wav": ("take.wav", "song.wav"),
-    "piece.mid": ("played.mid", "other-tool.mid"),
+    "piece.wav": ("take.wav", "song.wav", "take.flac", "piano/maps_enstdkcl/piece.wav"),
+    "piece.mid": (
+        *("played.mid", "other-tool.mid", "truth/take.mid"),
+        *("piano/maps_enstdkcl/piece.mid", "peers/basic_pitch/piece.mid"),
+    ),
     "piece.beats.txt": ("song.beats.txt",),
 }
 
@@ -32,8 +36,13 @@ def blocks(page, language):
 
 def commands(page):
     lines = "".join(blocks(page, "sh")).replace("\\\n", "").replace(".venv/bin/", "").splitlines()
-    runnable = [x for x in lines if x.startswith("amtzoo ") and not ELSEWHERE.search(x)]
-    return [shlex.split(line, comments=True)[1:] for line in runnable]
+    return [x for x in lines if x.startswith("amtzoo ") and not ELSEWHERE.search(x)]
+
+
+def arguments(line):
+    words = shlex.split(line, comments=True)[1:]
+    words += SHORTER.get(words[0], "").split() * (not line.endswith("# fails"))
+    return [x for word in words for x in (Path().glob(word) if "*" in word else [word])]
 
 
 def name(page):
@@ -59,10 +68,14 @@ def test_examples_run(page, piece, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for original, copies in COPIES.items():
         for copy in copies:
+            Path(copy).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(original, copy)
+    write_audio("concert.wav", synthesise([Note(100.0, 101.0, 60)], duration=130.0))
+    monkeypatch.setenv("AMTZOO_DATA", str(tmp_path))
+    Path("study.toml").write_text(blocks(ROOT / "docs/studies.md", "toml")[0] + SHORT_STUDY)
     Path("piece.musicxml").write_text(musicxml(Score(read_score("piece.mid"))), "utf-8")
-    for command in commands(page):
-        status, _, errors = cli(*command, *SHORTER.get(command[0], "").split())
-        assert status == 0, (command, errors[-1:])
+    for line in commands(page):
+        status, _, errors = cli(*arguments(line))
+        assert status == int(line.endswith("# fails")), (line, errors[-1:])
     for code in blocks(page, "python"):
         exec(code, {})

@@ -105,7 +105,7 @@ def demo(out: options.Out = Path("out/demo"), overwrite: options.Overwrite = Fal
     from amtzoo import api
     from amtzoo.harness.outputs import require_free, require_writable
     from amtzoo.music.audio import write_audio
-    from amtzoo.music.compose import minuet
+    from amtzoo.music.compose import MINUET_SECONDS, minuet
     from amtzoo.music.midi import write_midi
     from amtzoo.music.synth import synthesise
 
@@ -113,7 +113,7 @@ def demo(out: options.Out = Path("out/demo"), overwrite: options.Overwrite = Fal
     require_writable(out)
     if not (overwrite or recording.exists()):  # an earlier demo may be replaced; nothing else
         require_free(folder)
-    write_audio(recording, synthesise(piece.kept, duration=piece.span[1] if piece.span else None))
+    write_audio(recording, synthesise(piece.kept, duration=MINUET_SECONDS))
     write_midi(out / "demo.mid", piece.kept)
     run: dict[str, Any] = {"tune": DEMO_TUNE, "draws": DEMO_DRAWS, "overwrite": True}
     fit = api.fit(recording, reference=out / "demo.mid", out=folder, **run)

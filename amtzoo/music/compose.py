@@ -14,6 +14,7 @@ _MINOR_DEGREES = (1, 2, 5)  # counted from 0, so ii, iii and vi
 _NEXT_DEGREES = {0: (1, 2, 3, 4, 5), 1: (4,), 2: (3, 5), 3: (0, 1, 4), 4: (0, 0, 5), 5: (1, 3)}
 _RHYTHMS = ((1, 1), (1, 0.5, 0.5), (0.5, 0.5, 1), (1.5, 0.5), (2,))  # beats of half a bar
 _LEAD_IN = 0.25  # seconds
+MINUET_SECONDS = 6.4
 
 
 def compose(seed: int, duration: float = 10.0) -> Transcription:
@@ -58,7 +59,7 @@ def minuet() -> Transcription:
         for pitch, beats, velocity in voice:
             notes.append(Note(onset, onset + beats * period - 0.08, pitch, velocity))
             onset += beats * period
-    return Transcription(in_order(notes), span=(0.0, 6.4))
+    return Transcription(in_order(notes), span=(0.0, MINUET_SECONDS))
 
 
 type _Stroke = tuple[float, float, int, int]  # beat, length in beats, pitch, velocity

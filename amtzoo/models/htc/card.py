@@ -54,5 +54,6 @@ CARD = Card(
         "It knows no instrument's spectra, so it misses notes an octave above others.",
         "The sources are placed from the data, and a note that gets none can hardly be found.",
         "Onset intervals show the spread within the model, which is less than the true error.",
+        "Chains seldom converge on real recordings in a default run; read the verdict.",
     ),
 )
