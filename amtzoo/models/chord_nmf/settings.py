@@ -30,21 +30,21 @@ class Settings(SpectrogramSettings):
         0.03, "the noise's lowest bin, as a share of the mean bin", gt=0, le=100
     )
     noise_shape: float = setting(2.0, "shape and rate of the noise's gain, c in (6)", ge=0.1)
-    # Any looser, and over a hundred sweeps the noise grows until it hides the fading notes.
-    noise_tie: float = setting(3e5, "smoothness of the noise spectrum, η in (4)", ge=1)
+    # Any looser, and the noise grows until it hides fading notes; any tighter, and notes play it.
+    noise_tie: float = setting(5e5, "smoothness of the noise spectrum, η in (4)", ge=1)
     allocation: Literal["exact", "expected"] = setting(
         "exact", "expected is the paper's shortcut (22), which is approximate"
     )
     schedule: Literal["blocked", "single-site"] = setting(
         "blocked", "single-site is the paper's plain Gibbs sweep, which is exact but mixes slowly"
     )
-    threshold: float = setting(0.9, "least probability of a kept note", gt=0, lt=1, decodes=True)
+    threshold: float = setting(0.92, "least probability of a kept note", gt=0, lt=1, decodes=True)
     sustain: float = setting(
-        0.35, "probability down to which a note lasts", ge=0.05, lt=1, decodes=True
+        0.38, "probability down to which a note lasts", ge=0.05, lt=1, decodes=True
     )
-    smoothing: float = setting(0.1, "time over which the roll is averaged, s", ge=0, decodes=True)
+    smoothing: float = setting(0.06, "time over which the roll is averaged, s", ge=0, decodes=True)
     restrike: float = setting(
-        0.4, "rise, as a share of the new level, that starts a note again", gt=0, decodes=True
+        0.3, "rise, as a share of the new level, that starts a note again", gt=0, decodes=True
     )
 
     presets: ClassVar[dict[str, dict[str, Any]]] = {
@@ -65,6 +65,8 @@ class Settings(SpectrogramSettings):
             "noise_tie": 30000.0,
             "threshold": 0.7,
             "sustain": 0.35,
+            "smoothing": 0.1,
+            "restrike": 0.4,
         }
     }
 
