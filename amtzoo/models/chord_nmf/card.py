@@ -63,6 +63,7 @@ CARD = Card(
     limits=(
         "One template serves all keys, so it adds and misses octaves, most of all in the bass.",
         "Probabilities are overconfident, because the model is much simpler than a piano.",
-        "Chains seldom converge on real recordings in a default run; read the verdict.",
+        "A default run is too short to converge on real recordings, and a few keys' activity can "
+        "stay apart in a long one; read the verdict.",
     ),
 )

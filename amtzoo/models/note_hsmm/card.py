@@ -47,6 +47,6 @@ CARD = Card(
         "Two strikes of one key are at least 140 ms apart.",
         "`posterior` is overconfident. `probability` was calibrated on MAPS and MAESTRO, with the "
         "default settings.",
-        "Chains seldom converge on real recordings in a default run; read the verdict.",
+        "Chains seldom converge on real recordings, even in 2,000 sweeps; read the verdict.",
     ),
 )
