@@ -13,15 +13,14 @@ from amtzoo.music.audio import write_audio
 from amtzoo.music.synth import synthesise
 from amtzoo.music.types import Note
 
-BASE = {"seconds": 30, "--chains": 2, "--cores": 1, "--tune": 0, "--draws": 100}
+BASE = {"seconds": 30, "--chains": 2, "--cores": 1, "--tune": 0, "--draws": 50}
 CHANGES = {
     "chord-nmf": {
-        "90 s": {"seconds": 90},
         "5 min": {"seconds": 300},
         "900 bins": {"bins": 900, "bins_per_semitone": 9, "cycles": 80},
         "8 chains": {"--chains": 8},
         "8 chains on 2 cores": {"--chains": 8, "--cores": 2},
-        "1000 draws": {"--draws": 1000},
+        "500 draws": {"--draws": 500},
     },
     "note-hsmm": {
         "5 min": {"seconds": 300},
@@ -42,7 +41,7 @@ def tables() -> Iterator[Table]:
             rows.append([model, name, *seconds, f"{run['GB']:.2f}"])
     yield Table(
         "Length, bins, chains and cores",
-        "Whole commands. Each row changes one thing in a run of 30 s, with two chains of 100 draws "
+        "Whole commands. Each row changes one thing in a run of 30 s, with two chains of 50 draws "
         "on one core. Memory is that of the largest process. In a recording of ten minutes, "
         f"`chord-nmf` puts the last note {1000 * last_note_error():+.0f} ms from its true onset.",
         [["model", "change", "sampling, s", "ratio", "wall s", "CPU s", "peak GB"], *rows],
