@@ -40,9 +40,9 @@ ESS = {  # columns, each with its summary and its figure in the diagnostics
 }
 
 
-def recording_for(model: str) -> Recording:
+def recording_for(model: str, seconds: float | None = None) -> Recording:
     path, side = INPUTS[model]
-    return read_recording(path, card_of(model), **side)
+    return read_recording(path, card_of(model), duration=seconds, **side)
 
 
 def repeated(seconds: float) -> Audio:

@@ -22,19 +22,14 @@ SIZES = {
     "the paper's size": {"bins": 926, "bins_per_semitone": 8, "cycles": 80, "hop": 0.01},
     "preset=paper": {"preset": "paper"},
 }
+SECONDS = 10.0  # of each input, for single kernels: some twins would take minutes on 30
 SETTLING = 20  # sweeps before anything is timed
 # Arithmetic on several floats at once, in x86's assembly and in ARM's.
 PACKED = re.compile(r"\bv?(add|sub|mul|div|max|min|fn?m(add|sub)\d+)p[sd]\b|\bf\w+\s+v\d+\.(2d|4s)")
 
 
 def tables() -> Iterator[Table]:
-    header = ["settings", "bins x frames", "non-zero", "compiled, ms", "NumPy, ms", "ratio"]
-    yield Table(
-        "A sweep of chord-nmf",
-        "Both run the same steps from one point of a chain. The paper's size has its axes; "
-        "`preset=paper` also has its priors and four times the counts.",
-        [header, *(whole_sweep(name, settings) for name, settings in SIZES.items())],
-    )
+    # First, since a twin that is already built would not be watched.
     calls: dict[Kernel, tuple[float, str, list[Any]]] = {}
     for model in INPUTS:
         for kernel, seconds, arguments in calls_of(model):
@@ -42,12 +37,20 @@ def tables() -> Iterator[Table]:
                 calls[kernel] = seconds, model, arguments
     yield Table(
         "Each kernel",
-        "Every kernel that the models' default steps call, at its twin's dearest call. The last "
-        "column counts arithmetic instructions on packed floats in the kernel's assembly.",
+        f"Every kernel that the models' default steps call on {SECONDS:g} s of input, at its "
+        "twin's dearest call. Twins are written to be read, and those of notes are far from the "
+        "fastest NumPy. The last column counts arithmetic on packed floats in the assembly.",
         [
             ["kernel", "called by", "compiled, ms", "NumPy, ms", "ratio", "vector instructions"],
             *sorted(one_kernel(kernel, *call) for kernel, call in calls.items()),
         ],
+    )
+    header = ["settings", "bins x frames", "non-zero", "compiled, ms", "NumPy, ms", "ratio"]
+    yield Table(
+        "A sweep of chord-nmf",
+        "Both run the same steps from one point of a chain. The paper's size has its axes; "
+        "`preset=paper` also has its priors and four times the counts.",
+        [header, *(whole_sweep(name, settings) for name, settings in SIZES.items())],
     )
 
 
@@ -66,7 +69,7 @@ def whole_sweep(name: str, settings: dict[str, Any]) -> list[str]:
 def calls_of(name: str) -> list[tuple[Kernel, float, list[Any]]]:
     """Each call of a kernel in one sweep, with its twin's seconds and arguments."""
     model, calls, perform = make_model(name), [], Kernel.perform
-    observation = model.observe(recording_for(name).inputs)
+    observation = model.observe(recording_for(name, SECONDS).inputs)
 
     def watched(kernel: Kernel, node: Any, arguments: list[Any], outputs: Any) -> None:
         copies = [x.copy() if isinstance(x, np.ndarray) else x for x in arguments]

@@ -1,4 +1,4 @@
-"""Cost against length, bins, chains, draws and cores."""
+"""Cost against length, bins, chains and draws."""
 
 import tempfile
 from collections.abc import Iterator
@@ -13,19 +13,16 @@ from amtzoo.music.audio import write_audio
 from amtzoo.music.synth import synthesise
 from amtzoo.music.types import Note
 
-BASE = {"seconds": 30, "--chains": 2, "--cores": 1, "--tune": 0, "--draws": 50}
+BASE = {"seconds": 30, "--chains": 2, "--tune": 0, "--draws": 50}
 CHANGES = {
     "chord-nmf": {
         "5 min": {"seconds": 300},
         "900 bins": {"bins": 900, "bins_per_semitone": 9, "cycles": 80},
         "8 chains": {"--chains": 8},
-        "8 chains on 2 cores": {"--chains": 8, "--cores": 2},
         "500 draws": {"--draws": 500},
     },
     "note-hsmm": {
         "5 min": {"seconds": 300},
-        "4 chains": {"--chains": 4},
-        "4 chains on 2 cores": {"--chains": 4, "--cores": 2},
     },
 }
 
@@ -40,7 +37,7 @@ def tables() -> Iterator[Table]:
             seconds = map(figure, (run["sampling wall"], ratio, run["wall"], run["cpu"]))
             rows.append([model, name, *seconds, f"{run['GB']:.2f}"])
     yield Table(
-        "Length, bins, chains and cores",
+        "Length, bins, chains and draws",
         "Whole commands. Each row changes one thing in a run of 30 s, with two chains of 50 draws "
         "on one core. Memory is that of the largest process. In a recording of ten minutes, "
         f"`chord-nmf` puts the last note {1000 * last_note_error():+.0f} ms from its true onset.",
@@ -54,7 +51,7 @@ def measure(model: str, change: dict[str, int]) -> dict[str, float]:
         write_audio(audio := Path(folder, "input.wav"), repeated(options.pop("seconds")))
         for name, value in options.items():
             words += [name, value] if name.startswith("--") else ["--set", f"{name}={value}"]
-        return transcribe(audio, "--model", model, *words)
+        return transcribe(audio, "--model", model, "--cores", 1, *words)
 
 
 def last_note_error() -> float:
