@@ -31,7 +31,7 @@ class Settings:
         "piano", "spectra of real piano notes, or the harmonic mixture of (5)"
     )
     template_strength: float = setting(
-        60.0, "frames of the recording's level that a template's prior is worth", gt=0
+        35.0, "frames of the recording's level that a template's prior is worth", gt=0
     )
     envelope: Literal["attack", "paper"] = setting(
         "attack", "a sharp attack and a decay as long as the note, or (11) with Table I"
