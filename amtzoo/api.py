@@ -16,7 +16,7 @@ from amtzoo.harness.outputs import require_free, require_writable, write_outputs
 from amtzoo.harness.result import Result
 from amtzoo.harness.run import Options, run
 from amtzoo.harness.store import read_result, tree_of
-from amtzoo.inference.problem import Problem
+from amtzoo.inference.run.problem import Problem
 from amtzoo.models.build import build_problem
 from amtzoo.models.registry import DEFAULT_MODEL, card_of, make_model, model_names
 from amtzoo.models.settings import configure, decoding_settings, settings_of

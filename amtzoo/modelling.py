@@ -1,19 +1,16 @@
 """The parts from which to write a model of your own. See docs/adding-a-model.md."""
 
-from amtzoo.inference.distributions import BinaryChains, GammaChain, MarkovChain
+from amtzoo.inference.compile.step import Step, Update
+from amtzoo.inference.markov.markov_chain import MarkovChain
+from amtzoo.inference.markov.steps import DirichletStep, PathStep
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.poisson import poisson_counts
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Ascent, Summary
-from amtzoo.inference.steps import (
-    BetaStep,
-    DirichletStep,
-    FactorStep,
-    PathStep,
-    RollStep,
-    Step,
-    Update,
-)
+from amtzoo.inference.poisson.gamma_chain import GammaChain
+from amtzoo.inference.poisson.likelihood import poisson_counts
+from amtzoo.inference.poisson.steps import FactorStep
+from amtzoo.inference.roll.binary_chains import BinaryChains
+from amtzoo.inference.roll.steps import BetaStep, RollStep
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Ascent, Summary
 from amtzoo.models.front_end import observe_audio
 from amtzoo.models.protocol import Card, Inputs, Panel
 from amtzoo.models.spectrogram_settings import SpectrogramSettings

@@ -43,7 +43,7 @@ if __name__ == "__main__":
     gc.set_threshold(50_000)  # as `main` does, before it imports what is imported next
     from amtzoo.cli.main import main
     from amtzoo.harness import run as harness
-    from amtzoo.inference import compiled
+    from amtzoo.inference.compile import compiled
 
     harness._sample = clock_sampling(harness._sample)
     out = Path(sys.argv.pop(1))

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from amtzoo.harness.inputs import Recording, read_recording
-from amtzoo.inference.problem import Problem
-from amtzoo.inference.steps.base import Point
+from amtzoo.inference.compile.step import Point
+from amtzoo.inference.run.problem import Problem
 from amtzoo.models.registry import card_of
 from amtzoo.music.audio import read_audio
 from amtzoo.music.types import Audio

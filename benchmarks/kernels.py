@@ -12,8 +12,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit
 
 import amtzoo
 from amtzoo.harness.study.results import Table
-from amtzoo.inference.compiled import twins
-from amtzoo.inference.kernels.op import Kernel
+from amtzoo.inference.compile.compiled import twins
+from amtzoo.inference.compile.op import Kernel
 from amtzoo.models.build import build_problem
 from amtzoo.models.registry import make_model
 

@@ -17,14 +17,15 @@ from sklearn.decomposition._nmf import _beta_divergence
 
 import amtzoo
 from amtzoo.harness.study.results import Table
-from amtzoo.inference.compiled import Compiled
-from amtzoo.inference.diagnostics import summarise
-from amtzoo.inference.graph import Tensor, is_family, params
-from amtzoo.inference.kernels import hmm
-from amtzoo.inference.problem import Problem, log_posterior
-from amtzoo.inference.roll_prior import RollPrior
-from amtzoo.inference.sampling import sample, warm_up
-from amtzoo.inference.steps.hmm import state_loglik
+from amtzoo.inference.compile.compiled import Compiled
+from amtzoo.inference.compile.graph import Tensor, is_family, params
+from amtzoo.inference.density import log_posterior
+from amtzoo.inference.diagnose.diagnostics import summarise
+from amtzoo.inference.markov import hmm_kernels as hmm
+from amtzoo.inference.markov.steps import state_loglik
+from amtzoo.inference.roll.prior import RollPrior
+from amtzoo.inference.run.problem import Problem
+from amtzoo.inference.run.sampling import sample, warm_up
 from amtzoo.models.build import build_problem
 from amtzoo.models.registry import make_model
 

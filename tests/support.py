@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 from scipy.special import softmax
 
-from amtzoo.inference.compiled import NUMPY
-from amtzoo.inference.simulate import PriorDraws
+from amtzoo.inference.compile.compiled import NUMPY
+from amtzoo.inference.run.simulate import PriorDraws
 from amtzoo.models.build import build_problem
 
 FALSE_ALARM = 1e-4  # of each statistical assertion

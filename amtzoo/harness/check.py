@@ -7,9 +7,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from amtzoo.harness.progress import progress
-from amtzoo.inference.checks import FALSE_ALARM, Outcome, calibration, geweke
-from amtzoo.inference.sampling import warm_up
-from amtzoo.inference.simulate import PriorDraws
+from amtzoo.inference.diagnose.checks import FALSE_ALARM, Outcome, calibration, geweke
+from amtzoo.inference.run.sampling import warm_up
+from amtzoo.inference.run.simulate import PriorDraws
 from amtzoo.models.build import build_problem
 from amtzoo.models.registry import card_of
 

@@ -15,9 +15,9 @@ import xarray as xr
 from amtzoo.errors import InputError
 from amtzoo.harness.netcdf import read_tree, to_tree, write_tree
 from amtzoo.harness.result import About
-from amtzoo.inference.chain import Chain
-from amtzoo.inference.posterior import Posterior, labelled, unlabelled
-from amtzoo.inference.problem import Problem
+from amtzoo.inference.run.chain import Chain
+from amtzoo.inference.run.posterior import Posterior, labelled, unlabelled
+from amtzoo.inference.run.problem import Problem
 from amtzoo.models.settings import decoding_settings
 
 CHECKPOINT = "checkpoint.nc"

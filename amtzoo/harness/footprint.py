@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from amtzoo.inference.chain import MOST_THINNED
-from amtzoo.inference.problem import Problem
+from amtzoo.inference.run.chain import MOST_THINNED
+from amtzoo.inference.run.problem import Problem
 from amtzoo.models.protocol import Inputs
 
 LIBRARIES = 0.9e9

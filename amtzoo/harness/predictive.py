@@ -7,12 +7,12 @@ import pymc as pm
 import xarray as xr
 
 from amtzoo.errors import InputError
-from amtzoo.inference.compiled import twins
-from amtzoo.inference.graph import is_family, params
+from amtzoo.inference.compile.compiled import twins
+from amtzoo.inference.compile.graph import is_family, params
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Problem
-from amtzoo.inference.simulate import DataDraws, PriorDraws
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Problem
+from amtzoo.inference.run.simulate import DataDraws, PriorDraws
 
 REPLICATES, PRIOR_REPLICATES = 16, 6
 PICTURE_FRAMES = 1600  # longer recordings are pooled in time for their pictures

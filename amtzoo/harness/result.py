@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.protocol import Panel
 from amtzoo.music.annotations import stem
 from amtzoo.music.notation import musicxml

@@ -17,13 +17,13 @@ from amtzoo.harness.inputs import Recording
 from amtzoo.harness.predictive import predictive_checks
 from amtzoo.harness.progress import progress
 from amtzoo.harness.result import About, Result
-from amtzoo.inference.chain import Chain
-from amtzoo.inference.diagnostics import diagnose
+from amtzoo.inference.diagnose.diagnostics import diagnose
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.optimise import optimise
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Problem
-from amtzoo.inference.sampling import sample, usable_cores, warm_up
+from amtzoo.inference.run.chain import Chain
+from amtzoo.inference.run.optimise import optimise
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Problem
+from amtzoo.inference.run.sampling import sample, usable_cores, warm_up
 from amtzoo.memory import require_memory
 from amtzoo.models.build import build_problem
 from amtzoo.models.protocol import Card, Inputs

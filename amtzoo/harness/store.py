@@ -14,7 +14,7 @@ from amtzoo.harness.checkpoint import CHECKPOINT, FIT, large_groups
 from amtzoo.harness.netcdf import read_tree, to_tree
 from amtzoo.harness.result import Result
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior, unlabelled
+from amtzoo.inference.run.posterior import Posterior, unlabelled
 from amtzoo.models.protocol import Panel
 from amtzoo.music.types import Beat, Chord, Note, Score, Transcription
 

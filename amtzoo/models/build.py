@@ -6,10 +6,10 @@ from typing import Any
 import pymc as pm
 
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.optimise import optimise
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Ascent, Problem, Summary
-from amtzoo.inference.sampling import sample
+from amtzoo.inference.run.optimise import optimise
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Ascent, Problem, Summary
+from amtzoo.inference.run.sampling import sample
 
 
 def build_problem(

@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # loads scipy.signal at first use; it is slow to import, and a fit does not need it
 
 from amtzoo.errors import InputError
-from amtzoo.inference.nmf import fit_gains
+from amtzoo.inference.poisson.nmf import fit_gains
 from amtzoo.models.piano_dictionary import GRID, KEYS, STEPS, TABLES, key_energies, pack
 from amtzoo.models.protocol import Example
 from amtzoo.models.tables import Tables

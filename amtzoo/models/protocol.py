@@ -13,8 +13,8 @@ if TYPE_CHECKING:  # cards are read without these heavy imports
     import xarray as xr
 
     from amtzoo.inference.observation import Observation
-    from amtzoo.inference.posterior import Posterior
-    from amtzoo.inference.problem import Summary
+    from amtzoo.inference.run.posterior import Posterior
+    from amtzoo.inference.run.problem import Summary
     from amtzoo.music.types import Audio, Beat, Note, Transcription
 
 

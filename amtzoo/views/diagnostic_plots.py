@@ -11,7 +11,7 @@ from scipy import stats
 from amtzoo.errors import InputError
 from amtzoo.harness.check import Check
 from amtzoo.harness.result import Result
-from amtzoo.inference.diagnostics import CRITERIA, classify_cells
+from amtzoo.inference.diagnose.diagnostics import CRITERIA, classify_cells
 from amtzoo.views import style
 
 MOST_TRACES = 3

@@ -7,7 +7,7 @@ import pandas as pd
 
 from amtzoo.files import write_text
 from amtzoo.harness.study.results import Table
-from amtzoo.inference.diagnostics import CRITERIA, HEADLINE
+from amtzoo.inference.diagnose.diagnostics import CRITERIA, HEADLINE
 from amtzoo.views.text_tables import as_markdown
 
 STUDY = Path("out/reports/convergence/study")

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.guitar_fhsmm.decode import segments
 from amtzoo.models.guitar_fhsmm.grid import Grid
 from amtzoo.models.guitar_fhsmm.model import GuitarFHSMM

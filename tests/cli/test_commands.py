@@ -96,7 +96,7 @@ def test_bad_input_gets_one_line_and_status_2(
 
 
 def test_decode_changes_the_notes_without_sampling(cli, saved, tmp_path, monkeypatch):
-    monkeypatch.setattr("amtzoo.inference.steps.Step.step", None)
+    monkeypatch.setattr("amtzoo.inference.compile.step.Step.step", None)
     assert cli("decode", saved / "fit.nc", "--out", tmp_path, "--set", "threshold=0.1")[0] == 0
     before, after = amtzoo.load(saved), amtzoo.load(tmp_path / "piece")
     assert len(after.notes) > len(before.notes)

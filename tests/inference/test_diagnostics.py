@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from amtzoo.inference.diagnostics import diagnose
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.diagnose.diagnostics import diagnose
+from amtzoo.inference.run.posterior import Posterior
 
 
 def posterior(chains=4, draws=500, roll=None, **traces):

@@ -8,15 +8,15 @@ import pytensor.tensor as pt
 import pytest
 from scipy.special import logsumexp, softmax
 
-from amtzoo.inference.compiled import NUMPY, twins
-from amtzoo.inference.graph import UnsupportedModel
-from amtzoo.inference.kernels import hsmm
-from amtzoo.inference.kernels.counts import nonzero_cells
-from amtzoo.inference.kernels.switch import switch_gains
+from amtzoo.inference.compile.compiled import NUMPY, twins
+from amtzoo.inference.compile.graph import UnsupportedModel
+from amtzoo.inference.markov import hsmm_kernels as hsmm
+from amtzoo.inference.markov.semi_markov import SegmentPrior, SemiMarkov, state_of
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.poisson import poisson_counts
-from amtzoo.inference.semi_markov import SegmentPrior, SemiMarkov, state_of
-from amtzoo.inference.steps.hsmm import SegmentStep, switched
+from amtzoo.inference.poisson.count_kernels import nonzero_cells
+from amtzoo.inference.poisson.likelihood import poisson_counts
+from amtzoo.models.guitar_fhsmm.inference.steps import SegmentStep, switched
+from amtzoo.models.guitar_fhsmm.inference.switch_kernel import switch_gains
 from tests.inference.test_kernels import call  # noqa: F401
 from tests.segment_paths import all_segment_paths
 from tests.support import assert_frequencies

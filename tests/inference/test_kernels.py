@@ -9,12 +9,13 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp, softmax
 
-from amtzoo.inference.compiled import Compiled, twins
-from amtzoo.inference.kernels import counts, hmm
-from amtzoo.inference.kernels.op import RandomKernel
-from amtzoo.inference.kernels.roll_cells import sweep_cells
-from amtzoo.inference.kernels.roll_rows import sweep_rows
-from amtzoo.inference.kernels.vector import draw_gamma
+from amtzoo.inference.compile.compiled import Compiled, twins
+from amtzoo.inference.compile.op import RandomKernel
+from amtzoo.inference.compile.vector import draw_gamma
+from amtzoo.inference.markov import hmm_kernels as hmm
+from amtzoo.inference.poisson import count_kernels as counts
+from amtzoo.inference.roll.cell_kernel import sweep_cells
+from amtzoo.inference.roll.row_kernel import sweep_rows
 from tests.support import FALSE_ALARM, assert_frequencies, assert_mean
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pymc as pm
 import pytest
 
-from amtzoo.inference.chain import MOST_THINNED, begin
-from amtzoo.inference.sampling import sample, warm_up
+from amtzoo.inference.run.chain import MOST_THINNED, begin
+from amtzoo.inference.run.sampling import sample, warm_up
 from amtzoo.models.registry import make_model
 from tests.support import simulated
 

@@ -9,13 +9,18 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from amtzoo.inference import compiled
-from amtzoo.inference.distributions import BinaryChains, GammaChain, MarkovChain
-from amtzoo.inference.graph import UnsupportedModel
+from amtzoo.inference.compile import compiled
+from amtzoo.inference.compile.graph import UnsupportedModel
+from amtzoo.inference.density import data_loglik
+from amtzoo.inference.markov.markov_chain import MarkovChain
+from amtzoo.inference.markov.steps import DirichletStep, PathStep
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.poisson import poisson_counts
-from amtzoo.inference.problem import Problem, data_loglik
-from amtzoo.inference.steps import BetaStep, DirichletStep, FactorStep, PathStep, RollStep
+from amtzoo.inference.poisson.gamma_chain import GammaChain
+from amtzoo.inference.poisson.likelihood import poisson_counts
+from amtzoo.inference.poisson.steps import FactorStep
+from amtzoo.inference.roll.binary_chains import BinaryChains
+from amtzoo.inference.roll.steps import BetaStep, RollStep
+from amtzoo.inference.run.problem import Problem
 from tests.support import assert_follows, assert_mean, logp_of
 
 PLAIN = {"default_transform": None}

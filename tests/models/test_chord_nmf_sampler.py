@@ -8,8 +8,8 @@ from scipy.special import softmax
 
 from amtzoo.errors import InputError
 from amtzoo.harness.check import check_model
-from amtzoo.inference.checks import geweke
-from amtzoo.inference.compiled import twins
+from amtzoo.inference.compile.compiled import twins
+from amtzoo.inference.diagnose.checks import geweke
 from amtzoo.models.build import build_problem
 from amtzoo.models.chord_nmf.tiny import tiny
 from amtzoo.models.registry import make_model

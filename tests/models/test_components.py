@@ -8,8 +8,8 @@ import pytest
 import amtzoo
 from amtzoo import plots
 from amtzoo.harness.check import check_model
-from amtzoo.inference.checks import geweke
-from amtzoo.inference.problem import log_posterior
+from amtzoo.inference.density import log_posterior
+from amtzoo.inference.diagnose.checks import geweke
 from amtzoo.models.build import build_problem
 from amtzoo.models.piano_dictionary import KEYS, key_spectra
 from amtzoo.models.protocol import Example

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import softmax
 
 from amtzoo.harness.check import check_model
-from amtzoo.inference.checks import geweke
-from amtzoo.inference.compiled import twins
-from amtzoo.inference.steps.hsmm import SegmentStep, counts_loglik, follower_loglik
+from amtzoo.inference.compile.compiled import twins
+from amtzoo.inference.diagnose.checks import geweke
+from amtzoo.models.guitar_fhsmm.inference.steps import SegmentStep, counts_loglik, follower_loglik
 from amtzoo.models.guitar_fhsmm.language import prior_of
 from amtzoo.models.guitar_fhsmm.tiny import LONGEST, STATES
 from amtzoo.models.registry import make_model

@@ -9,7 +9,7 @@ import amtzoo
 from amtzoo.errors import InputError
 from amtzoo.harness.check import check_model
 from amtzoo.harness.metrics import match_notes
-from amtzoo.inference.checks import geweke
+from amtzoo.inference.diagnose.checks import geweke
 from amtzoo.models.htc.envelopes import EnvelopeFit, attack_and_decay
 from amtzoo.models.protocol import Inputs
 from amtzoo.models.registry import make_model

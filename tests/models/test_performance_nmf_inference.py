@@ -10,14 +10,14 @@ from scipy import stats
 from scipy.special import gammaln
 
 from amtzoo.harness.check import check_model
-from amtzoo.inference.burst_field import BurstField
-from amtzoo.inference.checks import geweke
-from amtzoo.inference.compiled import NUMPY
-from amtzoo.inference.graph import UnsupportedModel
-from amtzoo.inference.optimise import climb
-from amtzoo.inference.steps.bursts import BurstStep
+from amtzoo.inference.compile.compiled import NUMPY
+from amtzoo.inference.compile.graph import UnsupportedModel
+from amtzoo.inference.diagnose.checks import geweke
+from amtzoo.inference.run.optimise import climb
 from amtzoo.models.performance_nmf import declaration
 from amtzoo.models.performance_nmf.declaration import VARIABLES
+from amtzoo.models.performance_nmf.inference.burst_field import BurstField
+from amtzoo.models.performance_nmf.inference.steps import BurstStep
 from amtzoo.models.registry import make_model
 from tests.support import assert_follows, assert_mean, logp_of, simulated
 

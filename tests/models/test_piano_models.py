@@ -7,7 +7,7 @@ import pytest
 
 import amtzoo
 from amtzoo.harness.inputs import read_recording
-from amtzoo.inference.sampling import sample
+from amtzoo.inference.run.sampling import sample
 from amtzoo.models.build import build_problem
 from amtzoo.models.registry import card_of, make_model
 from amtzoo.music.midi import read_midi

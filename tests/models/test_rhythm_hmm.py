@@ -14,12 +14,12 @@ import amtzoo
 from amtzoo.errors import InputError
 from amtzoo.harness.check import check_model
 from amtzoo.harness.train import train
-from amtzoo.inference.checks import geweke
-from amtzoo.inference.compiled import twins
-from amtzoo.inference.graph import UnsupportedModel
-from amtzoo.inference.steps.timing import TimingStep
+from amtzoo.inference.compile.compiled import twins
+from amtzoo.inference.compile.graph import UnsupportedModel
+from amtzoo.inference.diagnose.checks import geweke
 from amtzoo.models.build import build_problem
 from amtzoo.models.registry import make_model
+from amtzoo.models.rhythm_hmm.inference.steps import TimingStep
 from amtzoo.models.rhythm_hmm.observe import SHIPPED
 from amtzoo.models.rhythm_hmm.tiny import tiny
 from amtzoo.models.rhythm_hmm.train import TABLES

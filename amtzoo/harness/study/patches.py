@@ -13,8 +13,8 @@ from scipy.special import gammaln
 from amtzoo.errors import InputError
 from amtzoo.harness.study.file import Compare
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.poisson import Factors
-from amtzoo.inference.problem import Summary
+from amtzoo.inference.poisson.likelihood import Factors
+from amtzoo.inference.run.problem import Summary
 
 MOST_HELD_OUT = 0.1  # of all the patches that the spectrogram has room for
 

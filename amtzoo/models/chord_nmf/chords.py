@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from amtzoo.inference.kernels.hmm import viterbi
+from amtzoo.inference.markov.hmm_kernels import viterbi
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.chord_nmf.language import CHORDS, by_chord, root_shifts
 from amtzoo.music.chords import chords_from_path
 from amtzoo.music.types import Chord

@@ -4,10 +4,11 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.distributions import PLAIN, GammaChain
+from amtzoo.inference.compile.distribution import PLAIN
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.poisson import poisson_counts
-from amtzoo.inference.roll_prior import weigh_prior
+from amtzoo.inference.poisson.gamma_chain import GammaChain
+from amtzoo.inference.poisson.likelihood import poisson_counts
+from amtzoo.inference.roll.prior import weigh_prior
 from amtzoo.models.chord_nmf.language import declare_roll
 from amtzoo.models.chord_nmf.settings import Settings
 

@@ -5,9 +5,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from amtzoo.errors import InputError
-from amtzoo.inference.distributions import BinaryChains, MarkovChain
-from amtzoo.inference.graph import Tensor
+from amtzoo.inference.compile.graph import Tensor
+from amtzoo.inference.markov.markov_chain import MarkovChain
 from amtzoo.inference.observation import Observation
+from amtzoo.inference.roll.binary_chains import BinaryChains
 from amtzoo.models.chord_nmf.settings import Settings
 from amtzoo.models.tables import Tables
 

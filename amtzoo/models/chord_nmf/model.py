@@ -8,12 +8,14 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from amtzoo.inference.graph import params
+from amtzoo.inference.compile.graph import params
+from amtzoo.inference.compile.step import Step
+from amtzoo.inference.markov.steps import DirichletStep, PathStep
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Summary
-from amtzoo.inference.steps import BetaStep, DirichletStep, FactorStep, PathStep, RollStep, Step
-from amtzoo.inference.steps.factors import SHORTCUT
+from amtzoo.inference.poisson.steps import SHORTCUT, FactorStep
+from amtzoo.inference.roll.steps import BetaStep, RollStep
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Summary
 from amtzoo.models.chord_nmf import chords, declaration, notes, observe, panels, start, tiny, train
 from amtzoo.models.chord_nmf.card import CARD
 from amtzoo.models.chord_nmf.language import has_chords

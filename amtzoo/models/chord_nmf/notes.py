@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.activations import LEAST_PROBABILITY, rises, runs, with_velocities
 from amtzoo.models.chord_nmf.settings import Settings
 from amtzoo.music.types import Note

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.chord_nmf.chords import mean_chain
 from amtzoo.models.protocol import Panel
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from amtzoo.inference.nmf import fit_gains
 from amtzoo.inference.observation import Observation
+from amtzoo.inference.poisson.nmf import fit_gains
 from amtzoo.models.chord_nmf.language import CHORDS, UNIFORM, has_chords, triad_emission
 from amtzoo.models.chord_nmf.settings import Settings
 

@@ -8,16 +8,15 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from amtzoo.inference.distributions import PLAIN
-from amtzoo.inference.graph import Tensor
-from amtzoo.inference.nmf import fit_gains
+from amtzoo.inference.compile.distribution import PLAIN
+from amtzoo.inference.compile.graph import Tensor
+from amtzoo.inference.compile.step import Point, Step
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.poisson import Factors, poisson_counts
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Summary
-from amtzoo.inference.steps import FactorStep, Step
-from amtzoo.inference.steps.base import Point
-from amtzoo.inference.steps.factors import SHORTCUT
+from amtzoo.inference.poisson.likelihood import Factors, poisson_counts
+from amtzoo.inference.poisson.nmf import fit_gains
+from amtzoo.inference.poisson.steps import SHORTCUT, FactorStep
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Summary
 from amtzoo.models.components.notes import decode_notes, local_level
 from amtzoo.models.components.settings import ComponentSettings
 from amtzoo.models.front_end import observe_audio

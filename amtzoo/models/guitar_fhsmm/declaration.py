@@ -4,12 +4,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.distributions import PLAIN
-from amtzoo.inference.graph import Tensor
+from amtzoo.inference.compile.distribution import PLAIN
+from amtzoo.inference.compile.graph import Tensor
+from amtzoo.inference.markov.semi_markov import SemiMarkov, state_of
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.poisson import poisson_counts
-from amtzoo.inference.semi_markov import SemiMarkov, state_of
-from amtzoo.inference.steps.hsmm import switched
+from amtzoo.inference.poisson.likelihood import poisson_counts
+from amtzoo.models.guitar_fhsmm.inference.steps import switched
 from amtzoo.models.guitar_fhsmm.parts import STATE_DIMS
 from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
 

@@ -6,16 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import trim_mean
 
-from amtzoo.inference.compiled import Compiled
-from amtzoo.inference.graph import substitute
+from amtzoo.inference.compile.compiled import Compiled
+from amtzoo.inference.compile.graph import substitute, values_of
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import values_of
-from amtzoo.inference.steps.hsmm import counts_loglik, follower_loglik
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.activations import LEAST_PROBABILITY, with_velocities
 from amtzoo.models.guitar_fhsmm import strums
 from amtzoo.models.guitar_fhsmm.declaration import declare
 from amtzoo.models.guitar_fhsmm.grid import Grid
+from amtzoo.models.guitar_fhsmm.inference.steps import counts_loglik, follower_loglik
 from amtzoo.models.guitar_fhsmm.language import prior_of
 from amtzoo.models.guitar_fhsmm.parts import BEAT, PITCHES, SILENT
 from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings

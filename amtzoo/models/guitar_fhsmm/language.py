@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from amtzoo.inference.semi_markov import SegmentPrior
+from amtzoo.inference.markov.semi_markov import SegmentPrior
 from amtzoo.models.guitar_fhsmm.parts import GUITAR, PITCHES, SILENT, chord_degrees
 from amtzoo.models.tables import Tables
 

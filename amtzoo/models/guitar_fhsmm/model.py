@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 
+from amtzoo.inference.compile.step import Step
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Summary
-from amtzoo.inference.steps import FactorStep, Step
-from amtzoo.inference.steps.hsmm import SegmentStep
+from amtzoo.inference.poisson.steps import FactorStep
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Summary
 from amtzoo.models.guitar_fhsmm import (
     declaration,
     decode,
@@ -22,6 +22,7 @@ from amtzoo.models.guitar_fhsmm import (
     train,
 )
 from amtzoo.models.guitar_fhsmm.card import CARD
+from amtzoo.models.guitar_fhsmm.inference.steps import SegmentStep
 from amtzoo.models.guitar_fhsmm.language import load_tables
 from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
 from amtzoo.models.protocol import Card, Example, Inputs, Panel

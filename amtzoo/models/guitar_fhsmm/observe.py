@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from amtzoo.errors import InputError
+from amtzoo.inference.markov.semi_markov import FIELDS
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.semi_markov import FIELDS
 from amtzoo.models.front_end import observe_audio
 from amtzoo.models.guitar_fhsmm import beats, salience
 from amtzoo.models.guitar_fhsmm.grid import Grid, require_common_time

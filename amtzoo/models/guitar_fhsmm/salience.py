@@ -6,8 +6,8 @@ into a score for each state of each part, in nats, so that the language model ca
 
 import numpy as np
 
-from amtzoo.inference.nmf import fit_gains
 from amtzoo.inference.observation import Observation
+from amtzoo.inference.poisson.nmf import fit_gains
 from amtzoo.models.guitar_fhsmm.language import Arrays
 from amtzoo.models.guitar_fhsmm.parts import PITCHES, RANGE, chord_degrees
 

@@ -4,9 +4,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.graph import Tensor
-from amtzoo.inference.problem import Summary
-from amtzoo.inference.semi_markov import state_of
+from amtzoo.inference.compile.graph import Tensor
+from amtzoo.inference.markov.semi_markov import state_of
+from amtzoo.inference.run.problem import Summary
 from amtzoo.models.guitar_fhsmm.parts import PITCHES, STATE_DIMS
 from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from amtzoo.inference.markov.semi_markov import FIELDS
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.semi_markov import FIELDS
 from amtzoo.models.guitar_fhsmm.settings import PARTS
 
 TATUM = np.array([0, 0, 1, 2, 2, 3])  # of each frame

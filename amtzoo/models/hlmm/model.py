@@ -8,13 +8,13 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from amtzoo.inference.distributions import PLAIN
-from amtzoo.inference.graph import Tensor
-from amtzoo.inference.nmf import fit_gains
+from amtzoo.inference.compile.distribution import PLAIN
+from amtzoo.inference.compile.graph import Tensor
+from amtzoo.inference.compile.step import Point
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Ascent, Summary
-from amtzoo.inference.steps.base import Point
+from amtzoo.inference.poisson.nmf import fit_gains
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Ascent, Summary
 from amtzoo.models.components.base import Components, factors_of, normalised
 from amtzoo.models.hlmm.card import CARD, MOST_MODELS, Settings
 from amtzoo.models.hlmm.em import Sharpen, polished

@@ -4,7 +4,7 @@ import numpy as np
 import pymc as pm
 
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.sources import Comb, source_counts
+from amtzoo.models.htc.inference.sources import Comb, source_counts
 from amtzoo.models.htc.observe import peak_width
 from amtzoo.models.htc.settings import Settings
 

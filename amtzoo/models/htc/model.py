@@ -8,15 +8,15 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from amtzoo.inference.compile.step import Step
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Ascent, Summary
-from amtzoo.inference.sources import Sources
-from amtzoo.inference.steps import Step
-from amtzoo.inference.steps.sources import SourceStep
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Ascent, Summary
 from amtzoo.models.build import fit_stage
 from amtzoo.models.htc import declaration, notes, observe
 from amtzoo.models.htc.card import CARD
+from amtzoo.models.htc.inference.sources import Sources
+from amtzoo.models.htc.inference.steps import SourceStep
 from amtzoo.models.htc.settings import Settings
 from amtzoo.models.protocol import Card, Inputs, Panel
 from amtzoo.models.registry import make_model

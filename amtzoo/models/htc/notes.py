@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, ndtr
 
-from amtzoo.inference.kernels.combs import combs
-from amtzoo.inference.kernels.patches import patch_rates, share_patches
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.activations import LEAST_PROBABILITY, with_velocities
 from amtzoo.models.htc.envelopes import EnvelopeFit
 from amtzoo.models.htc.evidence import Strike, margins
+from amtzoo.models.htc.inference.comb_kernels import combs
+from amtzoo.models.htc.inference.patch_kernels import patch_rates, share_patches
 from amtzoo.models.htc.observe import CLOSEST_SECONDS, TAU_DELAY
 from amtzoo.models.htc.settings import Settings
 from amtzoo.music.spectrogram import hertz

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import find_peaks
 
-from amtzoo.inference.kernels.combs import combs
-from amtzoo.inference.nmf import fit_gains
 from amtzoo.inference.observation import Observation
+from amtzoo.inference.poisson.nmf import fit_gains
 from amtzoo.models.activations import rises
 from amtzoo.models.front_end import observe_audio
+from amtzoo.models.htc.inference.comb_kernels import combs
 from amtzoo.models.htc.settings import Settings
 from amtzoo.models.protocol import Inputs
 from amtzoo.models.spectrogram_settings import LOWEST_PITCH

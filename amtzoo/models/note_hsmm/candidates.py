@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import convolve1d, gaussian_filter1d, maximum_filter1d
 
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.activations import LEAST_PROBABILITY
 from amtzoo.models.note_hsmm.hearing import BINS, HOP
 from amtzoo.models.note_hsmm.patches import ATTACK, LEAD

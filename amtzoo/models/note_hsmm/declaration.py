@@ -3,11 +3,12 @@
 import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.distributions import PLAIN, MarkovChain
-from amtzoo.inference.note_chains import NoteChains
-from amtzoo.inference.note_sound import note_counts
+from amtzoo.inference.compile.distribution import PLAIN
+from amtzoo.inference.markov.markov_chain import MarkovChain
 from amtzoo.inference.observation import Observation
+from amtzoo.inference.roll.note_chains import NoteChains
 from amtzoo.models.note_hsmm.card import Settings
+from amtzoo.models.note_hsmm.inference.likelihood import note_counts
 
 EQUALISER = 20.0  # weight of its flat prior, in counts a bin
 HISS = 1e-3  # of a frame's counts: always there, so that no rate is 0

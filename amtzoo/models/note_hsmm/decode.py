@@ -3,7 +3,7 @@
 import numpy as np
 
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.activations import LEAST_PROBABILITY, with_velocities
 from amtzoo.models.note_hsmm.candidates import candidates_of
 from amtzoo.models.note_hsmm.card import Settings

@@ -10,17 +10,19 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from amtzoo.errors import InputError
-from amtzoo.inference.graph import Tensor
-from amtzoo.inference.note_chains import is_strike
+from amtzoo.inference.compile.graph import Tensor
+from amtzoo.inference.compile.step import Point, Step
+from amtzoo.inference.markov.steps import PathStep
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Ascent, Summary
-from amtzoo.inference.steps import FactorStep, NoteSoundStep, NoteStep, PathStep, Step
-from amtzoo.inference.steps.base import Point
+from amtzoo.inference.poisson.steps import FactorStep
+from amtzoo.inference.roll.note_chains import is_strike
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Ascent, Summary
 from amtzoo.models.note_hsmm import hearing
 from amtzoo.models.note_hsmm.card import CARD, Settings
 from amtzoo.models.note_hsmm.declaration import declare
 from amtzoo.models.note_hsmm.decode import decode_chords, decode_notes
+from amtzoo.models.note_hsmm.inference.steps import NoteSoundStep, NoteStep
 from amtzoo.models.note_hsmm.patches import load_patches
 from amtzoo.models.note_hsmm.prior import context_shape, prior_tables
 from amtzoo.models.note_hsmm.probability import shipped_weights

@@ -4,12 +4,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.bursts import with_background
-from amtzoo.inference.distributions import PLAIN, GammaChain
-from amtzoo.inference.graph import Tensor
-from amtzoo.inference.kernels.bursts import break_sticks, burst_gains
+from amtzoo.inference.compile.distribution import PLAIN
+from amtzoo.inference.compile.graph import Tensor
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.poisson import poisson_counts
+from amtzoo.inference.poisson.gamma_chain import GammaChain
+from amtzoo.inference.poisson.likelihood import poisson_counts
+from amtzoo.models.performance_nmf.inference.burst_kernels import break_sticks, burst_gains
+from amtzoo.models.performance_nmf.inference.bursts import with_background
 from amtzoo.models.performance_nmf.settings import Settings
 
 # In the order in which BurstStep and BurstField take them.

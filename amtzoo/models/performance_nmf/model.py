@@ -5,12 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 
-from amtzoo.inference.burst_field import BurstField
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.optimise import Variational
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Summary
-from amtzoo.inference.steps.bursts import BurstStep
+from amtzoo.inference.run.optimise import Variational
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Summary
 from amtzoo.models.performance_nmf import (
     declaration,
     notes,
@@ -22,6 +20,8 @@ from amtzoo.models.performance_nmf import (
 )
 from amtzoo.models.performance_nmf.card import CARD
 from amtzoo.models.performance_nmf.declaration import VARIABLES
+from amtzoo.models.performance_nmf.inference.burst_field import BurstField
+from amtzoo.models.performance_nmf.inference.steps import BurstStep
 from amtzoo.models.performance_nmf.settings import Settings
 from amtzoo.models.protocol import Card, Inputs, Panel
 from amtzoo.models.settings import settings

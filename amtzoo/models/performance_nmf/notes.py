@@ -3,7 +3,7 @@
 import numpy as np
 
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.activations import with_velocities
 from amtzoo.models.performance_nmf.settings import Settings
 from amtzoo.models.performance_nmf.spectra import key_levels

@@ -5,13 +5,13 @@ from collections import deque
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
-from amtzoo.inference.burst_field import BurstField
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.optimise import climb
+from amtzoo.inference.run.optimise import climb
 from amtzoo.models.front_end import SILENT
 from amtzoo.models.performance_nmf.attacks import find_attacks
 from amtzoo.models.performance_nmf.declaration import VARIABLES, declare
 from amtzoo.models.performance_nmf.envelope import envelopes
+from amtzoo.models.performance_nmf.inference.burst_field import BurstField
 from amtzoo.models.performance_nmf.passage import Passage
 from amtzoo.models.performance_nmf.settings import Settings
 from amtzoo.models.performance_nmf.spectra import (

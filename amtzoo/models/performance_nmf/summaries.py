@@ -3,8 +3,8 @@
 import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.kernels.bursts import break_sticks
-from amtzoo.inference.problem import Summary
+from amtzoo.inference.run.problem import Summary
+from amtzoo.models.performance_nmf.inference.burst_kernels import break_sticks
 from amtzoo.models.performance_nmf.settings import Settings
 
 ATTACK = 0.08  # s after the onset over which a note's intensity is taken

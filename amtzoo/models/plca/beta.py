@@ -5,10 +5,9 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from amtzoo.inference.graph import Tensor
-from amtzoo.inference.poisson import Factors
-from amtzoo.inference.steps import Step, Update
-from amtzoo.inference.steps.base import TINY
+from amtzoo.inference.compile.graph import Tensor
+from amtzoo.inference.compile.step import TINY, Step, Update
+from amtzoo.inference.poisson.likelihood import Factors
 
 
 def beta_divergence(factors: Factors, beta: float) -> Tensor:

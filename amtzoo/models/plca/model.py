@@ -6,12 +6,11 @@ import numpy as np
 import pymc as pm
 
 from amtzoo.errors import InputError
-from amtzoo.inference.distributions import PLAIN
-from amtzoo.inference.graph import Tensor
+from amtzoo.inference.compile.distribution import PLAIN
+from amtzoo.inference.compile.graph import Tensor
+from amtzoo.inference.compile.step import Point, Step
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.problem import Ascent
-from amtzoo.inference.steps import Step
-from amtzoo.inference.steps.base import Point
+from amtzoo.inference.run.problem import Ascent
 from amtzoo.models.components.base import Components, factors_of, normalised
 from amtzoo.models.plca.beta import BetaUpdate, beta_divergence
 from amtzoo.models.plca.card import CARD, Settings

@@ -4,9 +4,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.distributions import MarkovChain
+from amtzoo.inference.markov.markov_chain import MarkovChain
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.timing import Events, HeldChain
+from amtzoo.models.rhythm_hmm.inference.timing import Events, HeldChain
 from amtzoo.models.rhythm_hmm.settings import Settings
 from amtzoo.models.rhythm_hmm.vocabulary import TICKS
 

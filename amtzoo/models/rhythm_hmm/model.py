@@ -9,17 +9,17 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
-from amtzoo.inference.graph import Tensor, params
+from amtzoo.inference.compile.graph import Tensor, params
+from amtzoo.inference.compile.step import Step
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.posterior import Posterior
-from amtzoo.inference.problem import Ascent, Summary
-from amtzoo.inference.steps import Step
-from amtzoo.inference.steps.timing import GradientStep, TimingStep
-from amtzoo.inference.timing import HeldChain, Timing
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Ascent, Summary
 from amtzoo.models.build import fit_stage
 from amtzoo.models.protocol import Card, Example, Inputs, Panel
 from amtzoo.models.rhythm_hmm import declaration, observe, score, tiny, train
 from amtzoo.models.rhythm_hmm.card import CARD
+from amtzoo.models.rhythm_hmm.inference.steps import GradientStep, TimingStep
+from amtzoo.models.rhythm_hmm.inference.timing import HeldChain, Timing
 from amtzoo.models.rhythm_hmm.settings import Settings
 from amtzoo.models.rhythm_hmm.vocabulary import TICKS
 from amtzoo.models.settings import settings

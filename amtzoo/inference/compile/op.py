@@ -1,0 +1,80 @@
+"""The Op that makes a plain loop a node of a PyTensor graph.
+
+Each kernel stands beside its NumPy twin. Kernels never write into their inputs, and time is the
+first axis of every array that has one.
+"""
+
+import importlib
+from collections.abc import Callable
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+from pytensor.tensor.random.op import RNGConsumerOp
+
+from amtzoo.inference.compile.code_hash import code_hash
+
+type Loop = Callable[..., Any]
+
+helper = numba_njit(error_model="numpy")  # for functions that kernels call
+# For those in inner loops, where a call stops vectorising and counting references to arrays costs
+# more than the work. They cannot make arrays.
+inlined = numba_njit(error_model="numpy", forceinline=True, _nrt=False)
+
+
+class Kernel(Op):
+    """A compiled loop. Backends other than numba run `twin`, its NumPy equivalent."""
+
+    __props__ = ("module", "name")
+
+    def __init__(self, loop: Loop, twin: Loop, output_types: tuple[Any, ...]) -> None:
+        self.loop, self.twin, self.output_types = loop, twin, output_types
+        self.module, self.name = loop.__module__, loop.__name__
+        self.__doc__ = loop.__doc__
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, [pt.as_tensor(x) for x in inputs], [t() for t in self.output_types])
+
+    def perform(self, node: Apply, inputs: list[Any], outputs: list[list[Any]]) -> None:
+        results = self.twin(*inputs)
+        for cell, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+            cell[0] = result
+
+    def __reduce__(self) -> tuple[Loop, tuple[str, str]]:
+        return _find_kernel, (self.module, self.name)
+
+
+class RandomKernel(Kernel, RNGConsumerOp):
+    """A loop `(rng, *arrays) -> (rng, *arrays)` that advances its generator in place."""
+
+    destroy_map = {0: [0]}  # noqa: RUF012
+
+    def make_node(self, *inputs: Any) -> Apply:
+        rng, *arrays = inputs
+        outputs = [t() for t in self.output_types]
+        return Apply(self, [rng, *map(pt.as_tensor, arrays)], [rng.type(), *outputs])
+
+    def update(self, node: Apply) -> dict[Any, Any]:
+        return {node.inputs[0]: node.outputs[0]}
+
+
+def _find_kernel(module: str, name: str) -> Kernel:
+    return getattr(importlib.import_module(module), name)
+
+
+@register_funcify_and_cache_key(Kernel)
+def _to_numba(op: Kernel, node: Apply, **_: Any) -> tuple[Loop, str]:
+    loop = numba_njit(op.loop, error_model="numpy")
+    return loop, code_hash(loop)
+
+
+def kernel(*output_types: Any, twin: Loop, random: bool = False) -> Callable[[Loop], Kernel]:
+    """Turn a module-level loop into an Op. A random one takes and returns a generator first."""
+    return lambda loop: (RandomKernel if random else Kernel)(loop, twin, output_types)
+
+
+def of_data(*output_types: Any) -> Callable[[Loop], Kernel]:
+    """An Op for a NumPy function of the data alone, which `Compiled` only runs, once."""
+    return lambda function: Kernel(function, function, output_types)

@@ -1,0 +1,31 @@
+"""A model's log likelihood and log posterior, as expressions of its random variables."""
+
+import pymc as pm
+import pytensor.tensor as pt
+
+from amtzoo.inference.compile.graph import Tensor, is_family
+from amtzoo.inference.poisson.likelihood import Factors
+
+
+def data_loglik(model: pm.Model) -> Tensor:
+    """The log likelihood of the observed data."""
+    factors = Factors.of(model)
+    sparse = {}
+    if factors:
+        read = getattr(factors.rv.tag, "read_likelihood", Factors.of)
+        sparse[factors.rv] = read(model).loglik()
+    return sum(sparse[rv] if rv in sparse else _logp(rv) for rv in model.observed_RVs)
+
+
+def log_posterior(model: pm.Model) -> Tensor:
+    """The log joint density of the data and the logarithms of the positive variables.
+
+    This is what steps climb with `maximise`.
+    """
+    positive = [rv for rv in model.free_RVs if is_family(rv, pm.Gamma, pm.Dirichlet)]
+    terms = [*map(_logp, model.free_RVs), *(pt.log(rv).sum() for rv in positive)]
+    return data_loglik(model) + sum(terms) + sum(p.sum() for p in model.potentials)
+
+
+def _logp(rv: Tensor) -> Tensor:
+    return pm.logp(rv, rv, warn_rvs=False).sum()

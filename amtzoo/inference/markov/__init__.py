@@ -1,0 +1,1 @@
+"""Markov and semi-Markov chains: distributions, messages and steps."""

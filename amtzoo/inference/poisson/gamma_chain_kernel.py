@@ -1,0 +1,71 @@
+"""A Gibbs sweep of a gamma Markov chain whose even links carry Poisson counts.
+
+The chain is `link[i] ~ Gamma(shape, rate = shape * link[i - 1])`, with `1 / mean` before the
+first, so the products of neighbours are independent `Gamma(shape, shape)` variables. A large shape
+ties neighbours so tightly that single links hardly move. This sweep therefore scales whole ranges:
+even links by c and the odd ones between them by 1 / c. Only the products at the two ends change,
+and c has a gamma conditional.
+"""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numpy import ndarray as Array
+from numpy.random import Generator
+
+from amtzoo.inference.compile.op import kernel
+
+# Lengths in even links. A stiff chain bends a little in each round, and a round costs little.
+RANGES = [2.0**power for power in range(12)] * 6
+
+
+def _sweep_gamma_chain(rng: Generator, links: Array, *arguments: Array) -> tuple[Any, ...]:
+    (shape, mean, counts, exposure, lengths), links = arguments, links.copy()
+    even, odd = links[::2], links[1::2]
+    for length in lengths[lengths < 2 * len(even)].astype(int):
+        if length == 1:
+            odd[:] = rng.standard_gamma(2 * shape, len(odd)) / (shape * (even[:-1] + even[1:]))
+        firsts = np.arange(0, len(even), length)
+        lasts, around = np.append(firsts[1:], len(even)) - 1, np.concatenate([[1 / mean], odd, [0]])
+        new_shape = shape * (1 + (lasts < len(odd))) + np.add.reduceat(counts[::2], firsts)
+        rate = shape * (even[firsts] * around[firsts] + even[lasts] * around[lasts + 1])
+        rate += np.add.reduceat(exposure[::2] * even, firsts)
+        factors = np.repeat(rng.standard_gamma(new_shape) / rate, lasts + 1 - firsts)
+        even *= factors
+        factors[lasts] = 1.0
+        odd /= factors[:-1]
+    return rng, links
+
+
+@kernel(pt.dvector, twin=_sweep_gamma_chain, random=True)
+def sweep_gamma_chain(
+    rng: Generator,
+    links: Array,
+    shape: Array,
+    mean: Array,
+    counts: Array,
+    exposure: Array,
+    lengths: Array,
+) -> tuple[Any, ...]:
+    """Rescale the ranges of each of `lengths`; before those of 1, draw the odd links."""
+    links, last, tie = links.copy(), len(links) - 1, shape.item()
+    for length in lengths:
+        if length > len(links):
+            continue
+        for i in range(1, last if length == 1 else 0, 2):
+            links[i] = rng.standard_gamma(2 * tie) / (tie * (links[i - 1] + links[i + 1]))
+        for first in range(0, len(links), 2 * int(length)):
+            end = min(first + 2 * int(length) - 2, last)
+            new_shape = tie
+            rate = tie * links[first] * (links[first - 1] if first else 1 / mean.item())
+            if end < last:
+                new_shape += tie
+                rate += tie * links[end] * links[end + 1]
+            for i in range(first, end + 1, 2):
+                new_shape += counts[i]
+                rate += exposure[i] * links[i]
+            factor = rng.standard_gamma(new_shape) / rate
+            for i in range(first, end + 1):
+                links[i] *= 1 / factor if i % 2 else factor
+    return rng, links

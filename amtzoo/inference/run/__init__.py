@@ -1,0 +1,1 @@
+"""Running a declared model: the sweep loop, EM and variational Bayes."""

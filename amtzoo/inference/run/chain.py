@@ -1,0 +1,159 @@
+"""One Markov chain's state, and the sweep loop that advances it.
+
+A chain can be stopped after any sweep and taken up in another process. What it records depends
+only on the number of the draw, so a run that is resumed or extended equals an unbroken one.
+"""
+
+import time
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any
+
+import numpy as np
+from pymc.step_methods.compound import CompoundStep
+
+from amtzoo.inference.compile.step import Point
+from amtzoo.inference.run.problem import Problem
+
+MOST_THINNED = 8  # whole points kept for each chain; a long chain keeps between 5 and 8
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Where a chain stands and what it has recorded."""
+
+    point: Point
+    streams: Any  # the steps' random and tuning state, as JSON data
+    sweeps: int = 0  # tuning included
+    cpu_seconds: float = 0.0
+    mean: Point = field(default_factory=dict)  # of the large summaries
+    variance: Point = field(default_factory=dict)
+    trace: Point = field(default_factory=dict)  # of the small summaries; draws come first
+    thinned: dict[int, Point] = field(default_factory=dict)  # by the number of the draw
+
+    def without_history(self) -> "Chain":
+        """What `advance` needs, which does not grow with the draws."""
+        return replace(self, trace={}, thinned={})
+
+    def followed_by(self, later: "Chain", tune: int) -> "Chain":
+        """This chain's history joined to that of its continuation."""
+        trace = {
+            name: np.concatenate([self.trace[name], rows]) if self.trace else rows
+            for name, rows in later.trace.items()
+        }
+        stride = _stride(later.sweeps - tune)
+        thinned = {n: p for n, p in (self.thinned | later.thinned).items() if n % stride == 0}
+        return replace(later, trace=trace, thinned=thinned)
+
+
+def _stride(draws: int) -> int:
+    """The smallest power of two that thins so many draws to at most MOST_THINNED."""
+    return 1 << (max(draws - 1, 0) // MOST_THINNED).bit_length()
+
+
+def sweep_of(problem: Problem, rng: np.random.Generator, tune: int) -> Any:
+    """The problem's steps as one, set up for a new chain as `pm.sample` would do it."""
+    sweep = problem.steps[0] if len(problem.steps) == 1 else CompoundStep(problem.steps)
+    sweep.setup_chain(rng, tune, 0)
+    if hasattr(sweep, "reset_tuning"):
+        sweep.reset_tuning()
+    for step in problem.steps:
+        step.tune = tune > 0
+    return sweep
+
+
+def begin(problem: Problem, seed: int, index: int, tune: int) -> Chain:
+    """Chain number `index` before its first sweep, with the streams that `pm.sample` gives it."""
+    sweep = sweep_of(problem, np.random.default_rng(seed).spawn(index + 1)[index], tune)
+    point = problem.start(np.random.default_rng([seed, index + 1]))
+    return Chain(point, _to_json(sweep.sampling_state))
+
+
+def advance(problem: Problem, chain: Chain, sweeps: int, tune: int) -> Chain:
+    """Run more sweeps. The result holds only the new history: join it with `followed_by`."""
+    started = time.process_time()
+    sweep = sweep_of(problem, np.random.default_rng(0), tune)
+    sweep.sampling_state = _from_json(sweep.sampling_state, chain.streams)
+    large = {summary.name for summary in problem.summaries if summary.large}
+    point, end = chain.point, chain.sweeps + sweeps
+    mean = {name: x.copy() for name, x in chain.mean.items()}
+    variance = {name: x.copy() for name, x in chain.variance.items()}
+    rows: dict[str, list[np.ndarray]] = {}
+    thinned = {}
+    for draw in range(chain.sweeps - tune, end - tune):
+        if draw == 0:
+            sweep.stop_tuning()
+        point, _ = sweep.step(point)
+        if draw < 0:
+            continue
+        for name, value in problem.record(point).items():
+            if name in large:
+                _update_moments(mean, variance, name, value, draw + 1)
+            else:
+                rows.setdefault(name, []).append(np.array(value))
+        if draw % _stride(end - tune) == 0:
+            thinned[draw] = compact(point)
+    return Chain(
+        point,
+        _to_json(sweep.sampling_state),
+        end,
+        chain.cpu_seconds + time.process_time() - started,
+        mean,
+        variance,
+        {name: np.stack(values) for name, values in rows.items()},
+        thinned,
+    )
+
+
+def compact(point: Point) -> Point:
+    """A copy to keep, with large arrays in single precision. Positive values stay positive."""
+
+    def single(x: np.ndarray) -> np.ndarray:
+        return np.where(x > 0, np.maximum(x, 1e-30), x).astype(np.float32)
+
+    return {
+        name: single(x) if x.dtype == np.float64 and x.size > 4096 else x.copy()
+        for name, x in point.items()
+    }
+
+
+def _update_moments(mean: Point, variance: Point, name: str, value: np.ndarray, n: int) -> None:
+    """Welford's update. The variance of a cell that never changes stays exactly 0."""
+    value = value.astype(np.float32)
+    if n == 1:
+        mean[name], variance[name] = value, np.zeros_like(value)
+        return
+    step = value  # a copy, so all can be done in place
+    step -= mean[name]
+    step *= np.float32(1 / n)
+    mean[name] += step
+    step *= step
+    step *= np.float32(n)
+    variance[name] += step
+    variance[name] *= np.float32(1 - 1 / n)
+
+
+def _to_json(state: Any) -> Any:
+    """PyMC's sampling state as plain data, so that loading a checkpoint never runs code."""
+    if is_dataclass(state):
+        return {f.name: _to_json(getattr(state, f.name)) for f in fields(state)}
+    if isinstance(state, dict):
+        return {key: _to_json(value) for key, value in state.items()}
+    if isinstance(state, list | tuple):
+        return [_to_json(value) for value in state]
+    return state.tolist() if isinstance(state, np.ndarray | np.generic) else state
+
+
+def _from_json(like: Any, data: Any) -> Any:
+    """Undo `_to_json`, taking the types from another state of the same steps."""
+    if is_dataclass(like) and not isinstance(like, type):
+        names = [f.name for f in fields(like) if f.name in data]  # older runs stored fewer
+        return replace(like, **{x: _from_json(getattr(like, x), data[x]) for x in names})
+    if isinstance(like, np.ndarray):
+        return np.array(data, like.dtype if like.dtype.kind != "i" else None)
+    if isinstance(like, dict) and like.keys() == data.keys():
+        return {key: _from_json(like[key], data[key]) for key in like}
+    if isinstance(like, np.generic):
+        return type(like)(data)
+    if isinstance(like, list | tuple) and len(like) == len(data):
+        return getattr(like, "_make", type(like))(map(_from_json, like, data))  # named tuples too
+    return data

@@ -1,0 +1,102 @@
+"""The NumPy twins of the note kernels: the same conditionals, with dense transition matrices."""
+
+from typing import Any
+
+import numpy as np
+from numpy import ndarray as Array
+from numpy.random import Generator
+from scipy.special import logsumexp, softmax
+
+from amtzoo.inference.poisson.count_kernels import frames_of
+
+
+def gains_twin(states: Array, levels: Array, stages: Array) -> Array:
+    by_state = np.vstack([np.zeros(len(stages)), np.kron(np.eye(len(stages)), levels[:, None])])
+    return by_state[states].reshape(len(states), -1)
+
+
+def log_moves(chances: Array, decay: float, loudness: Array, stages: int) -> Array:
+    """One key's log transition matrices, frames x from x to, for `chances` of 3 x frames."""
+    (strike, restrike, release), size = chances[:, :, None, None], len(loudness)
+    moves = np.zeros((chances.shape[1], 1 + stages * size, 1 + stages * size))
+    struck, sustain = slice(1, 1 + size), slice(-size, None)
+    falls = (1 - decay) * np.eye(size) + decay * np.eye(size, k=-1)
+    falls[0, 0] = 1
+    moves[:, :1, :1], moves[:, :1, struck] = 1 - strike, strike * loudness
+    moves[:, 1:-size, 1 + size :] = np.eye((stages - 1) * size)
+    moves[:, sustain, struck] = restrike * loudness
+    moves[:, sustain, :1] = (1 - restrike) * release
+    moves[:, sustain, sustain] = (1 - restrike) * (1 - release) * falls
+    with np.errstate(divide="ignore"):
+        return np.log(moves)
+
+
+def _sounds(levels: Array, by_stage: Array) -> Array:
+    """What each state adds, for an array whose first axis is the stage."""
+    return np.vstack([np.zeros_like(by_stage[:1]), np.kron(by_stage, levels[:, None])])
+
+
+def sweep_twin(rng: Generator, states: Array, rates: Array, *arguments: Array) -> tuple[Any, ...]:
+    """It drops no state, so it needs no floor."""
+    levels, spectra, exposure, kind, starts, bins, *prior, attention, _, maximise = arguments
+    (chances, context, decay, loudness), size = prior, len(levels)
+    states, frames = states.copy(), frames_of(starts)
+    pool = np.max if maximise else logsumexp
+    for k, row in enumerate(states.T):
+        sounds = _sounds(levels, spectra[k])
+        others = np.maximum(rates - sounds[row[frames], bins], 1e-12)
+        loglik = -_sounds(levels, exposure[kind, k].T).T
+        np.add.at(loglik, frames, np.log1p(sounds[:, bins] / others).T)
+
+        chance, taken = attention[k], (row > 0) & (row <= size)
+        allowed = taken | (chance >= 1 if maximise else rng.random(chance.shape) < chance)
+        weight = np.where(allowed, 0.0 if maximise else -np.log(chance), -np.inf)
+        moves = log_moves(chances[:, context, k], decay[k], loudness, spectra.shape[1])
+        moves[:, :, 1 : 1 + size] += weight[:, None, None]
+
+        forward = moves[:, 0] + loglik
+        for t in range(1, len(row)):
+            forward[t] = pool(forward[t - 1, :, None] + moves[t], axis=0) + loglik[t]
+        for t in reversed(range(len(row))):
+            scores = forward[t] + (moves[t + 1, :, row[t + 1]] if t + 1 < len(row) else 0)
+            row[t] = scores.argmax() if maximise else rng.choice(len(scores), p=softmax(scores))
+        rates = others + sounds[row[frames], bins]
+    return rng, states, rates
+
+
+def trade_twin(rng: Generator, states: Array, rates: Array, *arguments: Array) -> tuple[Any, ...]:
+    levels, spectra, exposure, kind, starts, bins, *prior, intervals, offers = arguments
+    chances, context, decay, loudness = prior
+    size, frames, times = len(levels), frames_of(starts), np.arange(len(states))
+
+    def terms(rows: Array, keys: list[int]) -> tuple[Array, float]:
+        """What these keys add to the events' rates; their log prior less their expected count."""
+        added, score = np.zeros(len(bins)), 0.0
+        for k in keys:
+            row = rows[:, k]
+            moves = log_moves(chances[:, context, k], decay[k], loudness, spectra.shape[1])
+            added += _sounds(levels, spectra[k])[row[frames], bins]
+            score += moves[times, np.append(0, row[:-1]), row].sum()
+            score -= _sounds(levels, exposure[kind, k].T)[row, times].sum()
+        return added, score
+
+    for _ in range(int(np.ceil(offers * np.sum((states > 0) & (states <= size))))):
+        struck = np.argwhere((states > 0) & (states <= size))
+        t, k = map(int, struck[rng.integers(len(struck))])
+        other, shift = k + rng.choice(intervals) * rng.choice([-1, 1]), rng.integers(-1, 2)
+        if not 0 <= other < states.shape[1]:
+            continue
+        either = states[:, [k, other]].any(1)
+        passage = np.cumsum(~either)
+        inside = either & (passage == passage[t])
+        old = states[inside][:, [k, other]]
+        level = (old - 1) % size + [shift, -shift]
+        if np.any((old > 0) & ((level < 0) | (level >= size))):
+            continue
+        traded = states.copy()
+        traded[np.ix_(inside, [other, k])] = old + (old > 0) * [shift, -shift]
+        (before, old_score), (after, new_score) = (terms(x, [k, other]) for x in (states, traded))
+        new_rates = np.maximum(rates - before, 1e-12) + after
+        if np.log(rng.random()) < np.log(new_rates / rates).sum() + new_score - old_score:
+            states, rates = traded, new_rates
+    return rng, states

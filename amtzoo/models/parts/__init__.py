@@ -1,0 +1,1 @@
+"""Priors and likelihoods that models share. Each is called inside `with pm.Model()`."""

@@ -1,0 +1,1 @@
+"""The distributions, kernels and steps that only `performance-nmf` uses."""
