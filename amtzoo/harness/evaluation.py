@@ -10,12 +10,14 @@ import numpy as np
 from amtzoo.errors import InputError
 from amtzoo.harness.inputs import read_estimate
 from amtzoo.harness.metrics import evaluate
-from amtzoo.music.annotations import find_by_stem, read_transcription, stem
+from amtzoo.music.annotations import Kind, find_by_stem, read_transcription, stem
 from amtzoo.music.types import Transcription
 
 type Scores = dict[str, float]
 
-KINDS = ("notes", "chords", "beats")
+KINDS: tuple[Kind, ...] = ("notes", "chords", "beats")
+
+log = logging.getLogger(__name__)
 
 
 def _with_span(path: Path) -> Transcription:
@@ -31,7 +33,7 @@ def _with_span(path: Path) -> Transcription:
 
 
 def _find(folder: Path, piece: str) -> Path | None:
-    return next(filter(None, (find_by_stem(folder, piece, kind) for kind in KINDS)), None)  # type: ignore[arg-type]
+    return next(filter(None, (find_by_stem(folder, piece, kind) for kind in KINDS)), None)
 
 
 def _is_one_piece(path: Path) -> bool:
@@ -51,18 +53,22 @@ def evaluate_paths(estimate: Path, reference: Path) -> dict[str, Scores]:
         piece: reference if _is_one_piece(reference) else _find(reference, piece)
         for piece in estimates
     }
-    scores = {
-        piece: evaluate(_with_span(estimates[piece]), read_transcription(path))
-        for piece, path in references.items()
-        if path
-    }
-    if not any(scores.values()):
+    scores, comparable = {}, False
+    for piece, path in references.items():
+        if path:
+            found, true = _with_span(estimates[piece]), read_transcription(path)
+            scores[piece] = evaluate(found, true)
+            both_have_chords = found.chords is not None and true.chords is not None
+            if both_have_chords and "chords" not in scores[piece]:
+                log.warning("%s: no major or minor triad in it, so chords get no score", path)
+            comparable |= both_have_chords or bool(scores[piece])
+    if not comparable:
         raise InputError(
             f"{estimate}: nothing in it can be compared with {reference}; give notes and notes, "
             "or chords and chords, and in folders give them the same stems"
         )
     if skipped := len(estimates) - len(scores):
-        logging.getLogger(__name__).warning("%d pieces have no reference and are left out", skipped)
+        log.warning("%d pieces have no reference and are left out", skipped)
     return scores
 
 

@@ -28,6 +28,10 @@ BEAT_SECONDS = 30.0  # for how long beats and note values are scored
 PARTS = ("lead", "bass", "rhythm")
 
 _PITCHES = np.arange(128)
+_INSTANT = (
+    1e-6  # seconds given to a note of no length, which performances have and mir_eval refuses
+)
+_LARGEST_TABLE = 4000**2  # pairs of notes; mir_eval takes about 25 bytes for each
 _PEDAL = "notes held by the sustain pedal"
 _FRAMES = f"of (frame, pitch) pairs on a 10 ms grid; {_PEDAL}"
 _ONSETS = "of notes with the right pitch and an onset within 50 ms"
@@ -77,7 +81,7 @@ def evaluate(
         scores |= _note_scores(estimate.kept, reference.kept, reference.beats or (), start, end)
     estimate, reference = cut(estimate, start, end), cut(reference, start, end)
     if estimate.chords is not None and reference.chords is not None:
-        scores |= _chord_scores(estimate.chords, reference.chords)
+        scores |= _chord_scores(estimate.chords, reference.chords, start, end)
     if estimate.beats is not None and reference.beats is not None:
         scores |= _beat_scores(estimate.beats, reference.beats, start + BEAT_SECONDS)
     return {
@@ -88,13 +92,10 @@ def evaluate(
 
 
 def common_span(estimate: Transcription, reference: Transcription) -> tuple[float, float]:
-    """The seconds that the known spans share; without any, from 0 to the reference's end."""
+    """The seconds that the known spans share; without any, from 0 to the later side's end."""
     spans = [side.span for side in (estimate, reference) if side.span is not None]
     if not spans:
-        ends = [note.offset for note in reference.kept]
-        ends += [chord.end for chord in reference.chords or ()]
-        ends = ends or [beat.time + 0.07 for beat in reference.beats or ()]  # the tolerance
-        return 0.0, max(ends, default=0.0)
+        return 0.0, max(_last_time(estimate), _last_time(reference))
     start, end = max(span[0] for span in spans), min(span[1] for span in spans)
     if end <= start:
         raise InputError(
@@ -102,6 +103,13 @@ def common_span(estimate: Transcription, reference: Transcription) -> tuple[floa
             f"{start:g} s; give the reference of the same recording"
         )
     return start, end
+
+
+def _last_time(side: Transcription) -> float:
+    ends = [max(note.offset, note.onset + _INSTANT) for note in side.kept]
+    ends += [chord.end for chord in side.chords or ()]
+    ends = ends or [beat.time + 0.07 for beat in side.beats or ()]  # the tolerance
+    return float(max(ends, default=0.0))
 
 
 def cut(transcription: Transcription, start: float, end: float) -> Transcription:
@@ -128,16 +136,18 @@ def match_notes(
     return _match(estimate_notes, reference_notes, offset_ratio=None)
 
 
+def _arrays(notes: Sequence[Note]) -> tuple[np.ndarray, np.ndarray]:
+    """mir_eval's form: (onset, offset) in seconds, and pitches in Hz."""
+    from mir_eval.util import midi_to_hz
+
+    intervals = np.array([(n.onset, max(n.offset, n.onset + _INSTANT)) for n in notes], dtype=float)
+    return intervals, midi_to_hz(np.array([note.pitch for note in notes], dtype=float))
+
+
 def _match(
     estimate: Sequence[Note], reference: Sequence[Note], offset_ratio: float | None
 ) -> list[tuple[int, int]]:
     from mir_eval import transcription
-
-    def arrays(notes: Sequence[Note], indices: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        intervals = np.array([(notes[i].onset, notes[i].offset) for i in indices], dtype=float)
-        # mir_eval refuses notes of no length, which performances do have.
-        intervals[:, 1] = np.maximum(intervals[:, 1], intervals[:, 0] + 1e-6)
-        return intervals, np.ones(len(indices))
 
     # A pitch at a time, because mir_eval builds tables of every note against every other.
     by_pitch: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
@@ -148,7 +158,9 @@ def _match(
     for found, true in by_pitch.values():
         if found and true:
             matches = transcription.match_notes(
-                *arrays(reference, true), *arrays(estimate, found), offset_ratio=offset_ratio
+                *_arrays([reference[i] for i in true]),
+                *_arrays([estimate[i] for i in found]),
+                offset_ratio=offset_ratio,
             )
             pairs += [(found[j], true[i]) for i, j in matches]
     return sorted(pairs)
@@ -224,10 +236,17 @@ def _paired_scores(
 def _velocity_hits(
     estimate: Sequence[Note], reference: Sequence[Note], pairs: list[tuple[int, int]]
 ) -> int:
-    """The rule of mir_eval.transcription_velocity, on pairs that are already matched."""
+    """How many of the `pairs` of onset F also agree in velocity."""
+    from mir_eval import transcription_velocity
+
     if not pairs:
         return 0
     levels = np.array([note.velocity for note in reference], dtype=float)
+    if len(estimate) * len(reference) <= _LARGEST_TABLE:
+        found = np.array([note.velocity for note in estimate], dtype=float)
+        sides = *_arrays(reference), levels, *_arrays(estimate), found
+        return len(transcription_velocity.match_notes(*sides, offset_ratio=None))
+    # Its line is fitted to all pitches at once, so a whole sonata would take it gigabytes.
     true = ((levels - levels.min()) / max(np.ptp(levels), 1))[[j for _, j in pairs]]
     line = np.array([(estimate[i].velocity, 1.0) for i, _ in pairs])
     return int((np.abs(line @ np.linalg.lstsq(line, true)[0] - true) < 0.1).sum())
@@ -270,26 +289,34 @@ def _part_scores(
     return scores
 
 
-def _labels_at(chords: Sequence[Chord], times: np.ndarray, gap: str) -> list[str]:
-    labels = np.full(len(times), gap, dtype=object)
-    for chord in chords:
-        labels[slice(*times.searchsorted((chord.start, chord.end)))] = chord.label
-    return list(labels)
+def _tiled(
+    chords: Sequence[Chord], start: float, end: float, gap: str
+) -> tuple[np.ndarray, list[str]]:
+    """Intervals and labels from `start` to `end`. mir_eval would carry a chord on through a gap."""
+    tiles = []
+    for chord in sorted(chords, key=lambda chord: chord.start):
+        tiles += [Chord(start, chord.start, gap)] * int(chord.start > start) + [chord]
+        start = chord.end
+    tiles += [Chord(start, end, gap)] * int(end > start)
+    return np.array([(c.start, c.end) for c in tiles], dtype=float), [c.label for c in tiles]
 
 
-def _chord_scores(estimate: Sequence[Chord], reference: Sequence[Chord]) -> dict[str, float]:
+def _chord_scores(
+    estimate: Sequence[Chord], reference: Sequence[Chord], start: float, end: float
+) -> dict[str, float]:
     from mir_eval.chord import majmin
+    from mir_eval.util import intervals_to_durations, merge_labeled_intervals
 
-    nothing = {"chords": 0.0, "chords_best_rotation": 0.0}
-    if not estimate or not reference:
-        return nothing
-    edges = np.unique([(chord.start, chord.end) for chord in (*estimate, *reference)])
+    if all(triad_index(chord.label) < 0 for chord in reference):
+        return {}  # majmin has no triad to ask about
+    if not estimate:
+        return {"chords": 0.0, "chords_best_rotation": 0.0}
     # Time that the reference leaves unlabelled is not scored; the estimate says "no chord" there.
-    found, true = _labels_at(estimate, edges[:-1], "N"), _labels_at(reference, edges[:-1], "X")
+    intervals, true, found = merge_labeled_intervals(
+        *_tiled(reference, start, end, "X"), *_tiled(estimate, start, end, "N")
+    )
     right = majmin(true, found)
-    weights = np.diff(edges) * (right >= 0)
-    if not weights.any():
-        return nothing
+    weights = intervals_to_durations(intervals) * (right >= 0)
     weights /= weights.sum()
     rows, columns = (np.array([triad_index(label) for label in side]) for side in (found, true))
     triads = (rows >= 0) & (columns >= 0)

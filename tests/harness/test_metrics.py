@@ -7,6 +7,8 @@ import pytest
 
 from amtzoo.datasets import load_dataset
 from amtzoo.errors import InputError
+from amtzoo.harness import metrics
+from amtzoo.harness.evaluation import evaluate_paths
 from amtzoo.harness.metrics import METRICS, common_span, cut, evaluate, match_notes
 from amtzoo.music.annotations import read_transcription
 from amtzoo.music.chords import chords_from_path
@@ -105,6 +107,25 @@ def test_only_kept_notes_inside_the_span_count():
         evaluate(found, true, skip=4)
 
 
+def test_notes_after_the_references_last_are_false_up_to_the_clips_end():
+    true = Transcription((Note(0, 1, 60),))
+    found = Transcription((Note(0, 1, 60), Note(2, 3, 62), Note(5, 7, 64)))
+    scores = evaluate(found, true)
+    assert (scores["onset_precision"], scores["frame_precision"]) == pytest.approx((100 / 3, 25))
+    assert evaluate(found, replace(true, span=(0, 4)))["onset_precision"] == 50
+    beats = Transcription(beats=BEATS[:2])
+    assert evaluate(Transcription(beats=BEATS), beats)["beat_f"] == pytest.approx(400 / 7)
+
+
+def test_a_piece_too_long_for_mir_evals_tables_gets_the_same_velocity_score(monkeypatch):
+    true = Transcription(compose(0, 20).notes)
+    found = Transcription(spoilt(true.notes, 0))
+    scores = evaluate(found, true)
+    assert 0 < scores["onset_velocity_f"] < scores["onset_f"]
+    monkeypatch.setattr(metrics, "_LARGEST_TABLE", 0)
+    assert evaluate(found, true) == scores
+
+
 def test_spans_and_cutting():
     piece = Transcription((Note(0, 2, 60), Note(3, 4, 62)), (Chord(0, 4, "C"),), BEATS)
     assert common_span(piece, piece) == (0, 4)
@@ -153,6 +174,20 @@ def test_best_rotation_turns_major_and_minor_separately(path, plain, best):
         Transcription(chords=chords_from_path(p, range(6))) for p in (path, [0, 7, 21, 23, -1])
     )
     assert evaluate(found, true) == {"chords": plain, "chords_best_rotation": best}
+
+
+def test_gaps_and_whole_seconds_in_chords():
+    true = Transcription(chords=(Chord(0, 2, "C"), Chord(3, 5, "G")))
+    found = Transcription(chords=(Chord(0, 1, "C"), Chord(2, 6, "G")))
+    assert evaluate(found, true)["chords"] == 75
+
+
+@pytest.mark.parametrize("labels", [("C:sus4", "B:dim"), ("X", "C:5"), ("N", "C:aug")])
+def test_a_reference_without_triads_gives_no_chord_score(labels, tmp_path, caplog):
+    path = tmp_path / "a.lab"
+    path.write_text("0 2 {}\n2 4 {}\n".format(*labels))
+    assert evaluate_paths(path, path) == {"a": {}}
+    assert "no major or minor triad" in caplog.text
 
 
 def test_beats_count_from_the_start_for_30_seconds():
