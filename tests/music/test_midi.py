@@ -6,7 +6,7 @@ import pretty_midi
 import pytest
 
 from amtzoo.errors import InputError
-from amtzoo.music.midi import is_midi, read_midi, write_midi
+from amtzoo.music.midi import is_midi, read_midi, read_pedal, write_midi
 from amtzoo.music.types import Note
 
 
@@ -25,6 +25,10 @@ def off(pitch, channel=0):
 
 def pedal(value, channel=0):
     return mido.Message("control_change", control=64, value=value, channel=channel)
+
+
+def control(number, value=0, channel=0):
+    return mido.Message("control_change", control=number, value=value, channel=channel)
 
 
 def save(path, *tracks, file_type=1, resolution=480):
@@ -58,6 +62,41 @@ def test_a_pedal_does_not_hold_other_instruments(path):
     piano = [(0, pedal(127)), (0, on(60)), (1, off(60)), (3, pedal(0))]
     save(path, piano, [(0, bass), (0, on(40, 1)), (1, off(40, 1))])
     assert spans(path) == [(0, 1, 40), (0, 3, 60)]
+
+
+def test_the_pianos_pedal_is_one_list_of_spans(path):
+    guitar = [(0, mido.Message("program_change", program=25, channel=2)), (7, pedal(127, 2))]
+    right = [(1, pedal(127)), (3, pedal(0)), (5, pedal(90)), (6, pedal(0)), (9, off(60))]
+    save(path, right, [(2, pedal(127, 1)), (4, pedal(0, 1))], guitar)
+    assert read_pedal(path) == [(1, 4), (5, 6)]
+
+
+@pytest.mark.parametrize("number", [120, 123, 124, 125, 126, 127])
+@pytest.mark.parametrize("own_track", [False, True])
+def test_all_notes_off_releases_the_keys_of_its_channel(path, number, own_track):
+    stop, first = [(0.5, control(number))], [(0, on(60)), (0, on(40, 1))]
+    later = [(0.5, on(62)), (1, off(62)), (2, on(60)), (3, off(60)), (10, off(40, 1))]
+    save(path, *([first + later, stop] if own_track else [first + stop + later]))
+    assert spans(path) == [(0, 10, 40), (0, 0.5, 60), (0.5, 1, 62), (2, 3, 60)]
+
+
+@pytest.mark.parametrize(("number", "ends"), [(123, [4, 4, 4]), (120, [1, 1, 4]), (121, [1, 2, 3])])
+@pytest.mark.parametrize("own_track", [False, True])
+def test_only_all_sound_off_and_a_reset_overrule_the_pedal(path, number, ends, own_track):
+    first = [(0, pedal(127)), (0, on(60)), (0, on(62)), (0.5, off(60))]
+    stop, later = [(1, control(number))], [(2, off(62)), (2, on(64)), (3, off(64)), (4, pedal(0))]
+    save(path, *([first + later, stop] if own_track else [first + stop + later]))
+    assert [offset for _, offset, _ in spans(path)] == ends
+
+
+def test_sostenuto_holds_only_the_keys_that_are_down_when_it_is_pressed(path):
+    before = [(0, on(36)), (0, on(48)), (0, on(50)), (0.5, off(50)), (1, control(66, 127))]
+    during = [(1.5, off(36)), (1.5, off(48)), (2, on(72)), (2.5, off(72)), (4, control(66))]
+    save(path, before + during)
+    assert spans(path) == [(0, 4, 36), (0, 4, 48), (0, 0.5, 50), (2, 2.5, 72)]
+    assert spans(path, pedal=False)[0] == (0, 1.5, 36)
+    save(path, before + during, [(3.5, pedal(127)), (6, pedal(0))])
+    assert spans(path) == [(0, 6, 36), (0, 6, 48), (0, 0.5, 50), (2, 2.5, 72)]
 
 
 def test_overlapping_notes_of_one_pitch(path):

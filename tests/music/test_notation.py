@@ -211,7 +211,22 @@ def test_an_empty_score_is_a_bar_of_rest(parts, tmp_path):
     root = document([Note(0, 1, 60)], parts=parts)  # a note with no written time has no place
     assert len(root.findall(".//rest")) == len(root.findall(".//note")) == (len(parts) or 2)
     write_score_midi(tmp_path / "empty.mid", Score((), parts=parts))
-    assert mido.MidiFile(tmp_path / "empty.mid").length == 0
+    assert [m for m in mido.MidiFile(tmp_path / "empty.mid") if m.type == "note_on"] == []
+
+
+@pytest.mark.parametrize(("sharps", "key"), [(-6, "Gb"), (6, "F#"), (-7, "Cb"), (0, "C")])
+def test_score_midi_states_key_meter_tempo_and_parts(sharps, key, tmp_path):
+    notes = (note(1, 2, 60, part="左手"), note(2, 0.5, 60, part="左手"))
+    write_score_midi(tmp_path / "a.mid", Score(notes, (6, 8), 75, sharps))
+    stated = {m.type: m for m in mido.MidiFile(tmp_path / "a.mid").tracks[0]}
+    meter = stated["time_signature"].numerator, stated["time_signature"].denominator
+    assert (stated["key_signature"].key, meter) == (key, (6, 8))
+    found = read_score(tmp_path / "a.mid")
+    assert [(n.score_onset, n.score_duration, n.part) for n in found] == [
+        (1, 1, "左手"),
+        (2, 0.5, "左手"),
+    ]
+    assert [n.onset for n in found] == pytest.approx([0.8, 1.6], abs=1e-5)
 
 
 def test_titles_stay_text_and_nothing_is_made_up():
