@@ -5,8 +5,8 @@ import pytest
 import xarray as xr
 
 import amtzoo
-from amtzoo.models.chord_nmf.chords import align
-from amtzoo.models.chord_nmf.language import SUITS, TABLES
+from amtzoo.models.chord_nmf.observe import TABLES
+from amtzoo.models.parts.chords import TRIAD_PROFILE, align_chords
 from amtzoo.models.registry import make_model
 from amtzoo.models.tables import Tables
 from amtzoo.music.beats import read_beats, tatum_edges
@@ -51,12 +51,14 @@ def test_expected_counts_are_labelled_approximate(piece):
 
 
 def test_rotated_roots_are_aligned():
-    rotated = np.stack([np.roll(SUITS[0], 4), np.roll(SUITS[1], 9)])
-    emission = np.stack([SUITS, rotated])[:, None, None]
+    rotated = np.stack([np.roll(TRIAD_PROFILE[0], 4), np.roll(TRIAD_PROFILE[1], 9)])
+    emission = np.stack([TRIAD_PROFILE, rotated])[:, None, None]
     trace = xr.Dataset(
         {"emission": (("chain", "draw", "history", "quality", "interval"), emission)}
     )
-    np.testing.assert_array_equal(align(trace)["emission"][:, 0, 0], [SUITS, SUITS])
+    np.testing.assert_array_equal(
+        align_chords(trace)["emission"][:, 0, 0], [TRIAD_PROFILE, TRIAD_PROFILE]
+    )
 
 
 @pytest.mark.parametrize("labels", ["true", "false"])

@@ -11,7 +11,7 @@ from amtzoo.harness.check import check_model
 from amtzoo.inference.density import log_posterior
 from amtzoo.inference.diagnose.checks import geweke
 from amtzoo.models.build import build_problem
-from amtzoo.models.piano_dictionary import KEYS, key_spectra
+from amtzoo.models.parts.piano_dictionary import KEYS, key_spectra
 from amtzoo.models.protocol import Example
 from amtzoo.models.registry import make_model
 from amtzoo.music.audio import write_audio

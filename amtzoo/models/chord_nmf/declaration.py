@@ -5,43 +5,58 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from amtzoo.inference.compile.distribution import PLAIN
+from amtzoo.inference.compile.graph import Tensor
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.poisson.gamma_chain import GammaChain
 from amtzoo.inference.poisson.likelihood import poisson_counts
 from amtzoo.inference.roll.prior import weigh_prior
-from amtzoo.models.chord_nmf.language import declare_roll
 from amtzoo.models.chord_nmf.settings import Settings
+from amtzoo.models.parts.chords import STAY, chord_roll
+
+UNIFORM = 0.0625  # the uniform prior's probability of any cell, section V.C.1
 
 
 def declare(settings: Settings, observation: Observation) -> pm.Model:
+    """The language model, and for a recording the acoustic model of section III.B under it.
+
+    Parameters
+    ----------
+    settings : Settings
+    observation : Observation
+        Counts (frames x bins), or a piano roll (units x pitches). A unit is a frame or a tatum.
+
+    Returns
+    -------
+    pymc.Model
+    """
     constants = observation.constants
     with pm.Model(coords=observation.coords) as model:
         if "pitch" in observation.dims:  # a piano roll is given: the language model alone
             declare_roll(settings, observation, pm.Data("data", observation.data))
             return model
 
-        roll = declare_roll(settings, observation, None)
-        unit = pm.Data("unit_of_frame", constants["unit"], dims="time")
+        roll = declare_roll(settings, observation, None)  # S
+        unit = pm.Data("unit_of_frame", constants["unit"], dims="time")  # n_t
         if (weight := unit_weights(settings, observation)) is not None:
             weigh_prior(roll, pm.Data("weight", weight, dims="unit"))  # (48), (49)
 
-        # (2), (3): one harmonic template, shifted up the frequency axis for each pitch.
+        # W^h: one harmonic template, (3), shifted up the frequency axis for each pitch, (2).
         a, b = template_prior(settings, observation)
         template = pm.Gamma("template", a, b, dims="frequency", **PLAIN)
         bins = observation.data.shape[1]
-        source = np.arange(bins) - constants["shift"][:, None]
+        source = np.arange(bins) - constants["shift"][:, None]  # f_k
         harmonics = template[np.maximum(source, 0)] * (source >= 0)
 
-        # (4): a smooth noise spectrum, the even links of a gamma chain.
-        noise_mean = settings.noise_share * settings.counts / bins
-        noise = GammaChain("noise", settings.noise_tie, noise_mean, bins, **PLAIN)[::2]
+        # W^n: a smooth noise spectrum, the even links of the gamma chain (4). The odd ones are G.
+        eta, noise_mean = settings.noise_tie, settings.noise_share * settings.counts / bins
+        noise = GammaChain("noise", eta, noise_mean, bins, **PLAIN)[::2]
 
-        # (5), (6): gains of mean 1.
+        # H^h, (5), and H^n, (6): gains of mean 1, as d = c in section V.A.
         c_note, c_noise = settings.gain_shape, settings.noise_shape
         gain = pm.Gamma("gain", c_note, c_note, dims=("time", "pitch"), **PLAIN)
         noise_gain = pm.Gamma("noise_gain", c_noise, c_noise, dims="time", **PLAIN)
 
-        # (1)
+        # X, (1)
         poisson_counts(
             pt.concatenate([gain * roll[unit], noise_gain[:, None]], axis=1),
             pt.concatenate([harmonics, noise[None]]),
@@ -50,8 +65,33 @@ def declare(settings: Settings, observation: Observation) -> pm.Model:
     return model
 
 
+def declare_roll(settings: Settings, observation: Observation, observed: Tensor | None) -> Tensor:
+    """The piano roll S, units x pitches, under one of the priors (a) to (e) of section V.C.1."""
+    pitches, constants = observation.coords["pitch"], observation.constants
+    dims = ("unit", "pitch")
+    if settings.has_chords:  # (d) and (e): equations (7) to (16)
+        prior, stay = constants["emission"], self_transition(observation)
+        return chord_roll(dims, prior=prior, stay=stay, observed=observed)
+    e, f = constants["sparse"]
+    if settings.prior == "sparse":  # (b)
+        sounding = pm.Beta("pitch_use", e, f, dims="pitch", **PLAIN)
+    elif settings.prior == "key":  # (c)
+        sounding = pm.Beta("key_profile", e, f, shape=12, **PLAIN)[pitches % 12]
+    else:  # (a)
+        sounding = UNIFORM
+    return pm.Bernoulli("roll", sounding, dims=dims, observed=observed, dtype="int8")
+
+
+def self_transition(observation: Observation) -> float | None:
+    """ψ_ii of section V.A: fixed at the frame level, and None at tatums, where it is learned."""
+    return None if observation.constants["at_tatums"] else STAY
+
+
 def template_prior(settings: Settings, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
-    """Shape and rate. A harmonic prior also keeps the template from sliding against the roll."""
+    """The shape a^h and the rate b^h of (3), for each bin.
+
+    The paper's are 1. A harmonic prior also keeps the template from sliding against the roll.
+    """
     expected, frames = observation.constants["template"], len(observation.data)
     if settings.template_strength == 0:
         return np.ones_like(expected), np.ones_like(expected)
@@ -60,7 +100,7 @@ def template_prior(settings: Settings, observation: Observation) -> tuple[np.nda
 
 
 def unit_weights(settings: Settings, observation: Observation) -> np.ndarray | None:
-    """The power of each unit's prior, or None where all are 1."""
+    """The exponent α D_n of (48) and (49) for each unit, or None where all are 1."""
     frames = np.bincount(observation.constants["unit"], minlength=len(observation.coords["unit"]))
     weight = settings.weight * np.where(settings.weight_by_frames, np.maximum(frames, 1), 1.0)
     return None if np.all(weight == 1) else weight

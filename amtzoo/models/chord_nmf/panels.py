@@ -5,11 +5,12 @@ import xarray as xr
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
-from amtzoo.models.chord_nmf.chords import mean_chain
+from amtzoo.models.parts.chords import mean_chain
 from amtzoo.models.protocol import Panel
 
 
 def panels(observation: Observation, posterior: Posterior) -> list[Panel]:
+    """The pictures of the paper's Figs. 3, 5 and 6, and the chord transitions ψ."""
     found = []
     if "template" in posterior.mean:
         curves = {

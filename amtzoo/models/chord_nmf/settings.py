@@ -2,8 +2,8 @@
 
 from typing import Any, ClassVar, Literal
 
+from amtzoo.models.parts.spectrogram_settings import SpectrogramSettings
 from amtzoo.models.settings import setting, settings
-from amtzoo.models.spectrogram_settings import SpectrogramSettings
 
 type Prior = Literal["uniform", "sparse", "key", "chord", "markov"]
 
@@ -73,5 +73,10 @@ class Settings(SpectrogramSettings):
     def __post_init__(self) -> None:
         if self.spectrogram != "cqt":
             raise ValueError("a template that shifts with pitch needs spectrogram=cqt")
-        if self.trained and self.prior not in ("chord", "markov"):
+        if self.trained and not self.has_chords:
             raise ValueError("trained tables are for prior=chord or prior=markov")
+
+    @property
+    def has_chords(self) -> bool:
+        """Whether the roll's prior is the chord HMM."""
+        return self.prior in ("chord", "markov")

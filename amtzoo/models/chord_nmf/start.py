@@ -6,11 +6,16 @@ import numpy as np
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.poisson.nmf import fit_gains
-from amtzoo.models.chord_nmf.language import CHORDS, UNIFORM, has_chords, triad_emission
+from amtzoo.models.chord_nmf.declaration import UNIFORM, self_transition
 from amtzoo.models.chord_nmf.settings import Settings
+from amtzoo.models.parts.chords import chord_start, triad_emission
 
 
 def start(settings: Settings, observation: Observation, rng: np.random.Generator) -> dict[str, Any]:
+    """The initialisation of Algorithm 1, which the paper leaves open: a value for each variable.
+
+    The roll and the gains come from a few iterations of NMF with the template's prior mean.
+    """
     values = _language(settings, observation, rng)
     return (
         values if "pitch" in observation.dims else values | _acoustics(settings, observation, rng)
@@ -25,17 +30,11 @@ def _language(
         return {"pitch_use": UNIFORM * rng.uniform(0.5, 1.5, pitches)}
     if settings.prior == "key":
         return {"key_profile": UNIFORM * rng.uniform(0.5, 1.5, 12)}
-    if not has_chords(settings):
+    if not settings.has_chords:
         return {}
-    # Triads anchor the roots, which a flat prior leaves free to rotate.
-    likely = triad_emission(settings, float(np.median(np.diff(observation.constants["edges"]))))
-    choices = CHORDS if observation.constants["at_tatums"] else CHORDS - 1
-    return {
-        "initial": np.full(CHORDS, 1 / CHORDS),
-        "moves": rng.dirichlet(np.full(choices, 5.0), CHORDS),
-        "chords": rng.integers(CHORDS, size=units),
-        "emission": likely ** rng.uniform(0.9, 1.1, likely.shape),
-    }
+    seconds = float(np.median(np.diff(observation.constants["edges"])))
+    emission = triad_emission(settings.prior == "markov", seconds)
+    return chord_start(units, rng, emission=emission, stay=self_transition(observation))
 
 
 def _acoustics(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from amtzoo.inference.observation import Observation
-from amtzoo.models.chord_nmf.language import SUITS
-from amtzoo.models.chord_nmf.observe import language_parts
+from amtzoo.models.chord_nmf.observe import language_constants
+from amtzoo.models.parts.chords import TRIAD_PROFILE
 
 FRAMES, BINS = 6, 5
 
@@ -23,8 +23,8 @@ def tiny(model: Any, at_tatums: bool = False) -> tuple[Any, Observation]:
     )
     unit = np.arange(FRAMES) // 2 if at_tatums else np.arange(FRAMES)
     edges = np.linspace(0, FRAMES * model.hop, unit[-1] + 2)
-    coords, constants = language_parts(small, edges, at_tatums, np.array([60, 64, 72]))
-    on = np.broadcast_to(1 + 2 * SUITS, constants["emission"].shape[1:])
+    coords, constants = language_constants(small, edges, at_tatums, np.array([60, 64, 72]))
+    on = np.broadcast_to(1 + 2 * TRIAD_PROFILE, constants["emission"].shape[1:])
     mask = np.ones((FRAMES, BINS), bool)
     mask[1, 2] = False
     return small, Observation(

@@ -9,9 +9,14 @@ import numpy as np
 from amtzoo.errors import InputError
 from amtzoo.inference.observation import Observation
 from amtzoo.models.build import fit_stage
-from amtzoo.models.chord_nmf.chords import align, best_path, cell_weights
-from amtzoo.models.chord_nmf.language import SPARSE, TABLES, by_chord, has_chords
-from amtzoo.models.chord_nmf.observe import PITCHES, language_parts, observe_roll
+from amtzoo.models.chord_nmf.observe import (
+    PITCHES,
+    SPARSE,
+    TABLES,
+    language_constants,
+    observe_roll,
+)
+from amtzoo.models.parts.chords import align_chords, best_chords, by_chord, cell_weights
 from amtzoo.models.protocol import Example, Inputs
 from amtzoo.models.tables import Tables
 from amtzoo.music.chords import triad_indices
@@ -20,8 +25,20 @@ SWEEPS = 30  # of warm-up, and as many draws, where chords have to be inferred
 
 
 def train(model: Any, examples: Sequence[Example]) -> Tables:
-    """The Beta posteriors of (38), (39) or (44), for frames and, given beats, for tatums."""
-    if not has_chords(model):
+    """The Beta posteriors of (38), (39) or (44), for frames and, given beats, for tatums.
+
+    Parameters
+    ----------
+    model : ChordNMF
+    examples : sequence of Example
+        Pieces with notes. The chords of those without labels are inferred first.
+
+    Returns
+    -------
+    Tables
+        For each level, Beta parameters of shape (2, histories, 2 qualities, 12 intervals).
+    """
+    if not model.has_chords:
         raise InputError("only prior=chord and prior=markov can be trained; set one of those")
     examples = [example for example in examples if example.reference.notes]
     if not examples:
@@ -50,13 +67,15 @@ def _posterior(model: Any, examples: Sequence[Example], at_tatums: bool) -> np.n
             lengths.append(np.diff(seen.constants["edges"]))
     if unlabelled:
         roll, edges = np.concatenate(unlabelled), np.append(0, np.concatenate(lengths).cumsum())
-        parts = language_parts(model, edges, at_tatums, PITCHES)
+        parts = language_constants(model, edges, at_tatums, PITCHES)
         fitted = fit_stage(
             model, Observation(roll, ("unit", "pitch"), *parts), "mcmc", SWEEPS, SWEEPS
         )
         rolls.append(roll.astype(float))
-        paths.append(best_path(rolls[-1], PITCHES, replace(fitted, trace=align(fitted.trace))))
+        aligned = replace(fitted, trace=align_chords(fitted.trace))
+        paths.append(best_chords(rolls[-1], PITCHES, aligned))
 
+    # The counts r of (40) to (43), leaving out units whose label is no triad.
     histories = 2 if model.prior == "markov" else 1
     counts, entry = np.zeros((2, histories, 24)), by_chord(np.arange(24), PITCHES)
     for roll, path in zip(rolls, paths, strict=True):

@@ -10,7 +10,6 @@ from amtzoo.inference.compile.compiled import Compiled
 from amtzoo.inference.compile.graph import substitute, values_of
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
-from amtzoo.models.activations import LEAST_PROBABILITY, with_velocities
 from amtzoo.models.guitar_fhsmm import strums
 from amtzoo.models.guitar_fhsmm.declaration import declare
 from amtzoo.models.guitar_fhsmm.grid import Grid
@@ -18,6 +17,7 @@ from amtzoo.models.guitar_fhsmm.inference.steps import counts_loglik, follower_l
 from amtzoo.models.guitar_fhsmm.language import prior_of
 from amtzoo.models.guitar_fhsmm.parts import BEAT, PITCHES, SILENT
 from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
+from amtzoo.models.parts.activations import LEAST_PROBABILITY, with_velocities
 from amtzoo.music.chords import chords_from_path
 from amtzoo.music.types import Note, Score, Transcription
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from amtzoo.models.front_end import SILENT
+from amtzoo.models.parts.front_end import SILENT
 from amtzoo.music.spectrogram import Filterbank, hertz
 from amtzoo.music.types import Audio
 

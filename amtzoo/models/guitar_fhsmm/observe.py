@@ -7,7 +7,6 @@ import numpy as np
 from amtzoo.errors import InputError
 from amtzoo.inference.markov.semi_markov import FIELDS
 from amtzoo.inference.observation import Observation
-from amtzoo.models.front_end import observe_audio
 from amtzoo.models.guitar_fhsmm import beats, salience
 from amtzoo.models.guitar_fhsmm.grid import Grid, require_common_time
 from amtzoo.models.guitar_fhsmm.hearing import listen
@@ -16,6 +15,7 @@ from amtzoo.models.guitar_fhsmm.parts import PITCHES, RANGE, SILENT
 from amtzoo.models.guitar_fhsmm.reading import given_states
 from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
 from amtzoo.models.guitar_fhsmm.templates import templates
+from amtzoo.models.parts.front_end import observe_audio
 from amtzoo.models.protocol import Inputs
 from amtzoo.music.chords import TRIADS
 from amtzoo.music.repetition import repeating_part

@@ -3,8 +3,8 @@
 import re
 from typing import Any, ClassVar, Literal
 
+from amtzoo.models.parts.spectrogram_settings import SpectrogramSettings, inherited
 from amtzoo.models.settings import setting, settings
-from amtzoo.models.spectrogram_settings import SpectrogramSettings, inherited
 
 PARTS = ("rhythm", "lead", "bass")  # the chords come first, as the others depend on them
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from amtzoo.models.front_end import compress, filterbank
 from amtzoo.models.guitar_fhsmm.language import Arrays, table
 from amtzoo.models.guitar_fhsmm.parts import PITCHES
-from amtzoo.models.spectrogram_settings import SpectrogramSettings
+from amtzoo.models.parts.front_end import compress, filterbank
+from amtzoo.models.parts.spectrogram_settings import SpectrogramSettings
 from amtzoo.music.spectrogram import hertz
 
 FLOOR = 0.1  # share of a template that is spread evenly, so that it can learn partials it lacks

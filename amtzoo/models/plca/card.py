@@ -1,22 +1,8 @@
-"""The settings and the card of plca."""
+"""The card of plca."""
 
-from typing import Any, ClassVar
-
-from amtzoo.models.components.settings import CITATION, DEPARTURES, PAPER, ComponentSettings
+from amtzoo.models.parts.component_settings import CITATION, DEPARTURES
+from amtzoo.models.plca.settings import Settings
 from amtzoo.models.protocol import Card
-from amtzoo.models.settings import setting, settings
-
-
-@settings
-class Settings(ComponentSettings):
-    beta: float = setting(1.0, "β of the divergence; any but 1 is β-NMD, for em only", gt=0, le=2)
-
-    presets: ClassVar[dict[str, dict[str, Any]]] = {"paper": PAPER}
-
-    def __post_init__(self) -> None:
-        if self.beta != 1 and self.adapt:
-            raise ValueError("β-NMD keeps its dictionary fixed; with this beta, set adapt=0")
-
 
 CARD = Card(
     name="plca",

@@ -1,50 +1,73 @@
-"""plca: equation (3), in which each frame has its own distribution over the keys."""
+"""plca as the harness sees it."""
 
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import ClassVar, Self
 
 import numpy as np
 import pymc as pm
 
 from amtzoo.errors import InputError
-from amtzoo.inference.compile.distribution import PLAIN
-from amtzoo.inference.compile.graph import Tensor
 from amtzoo.inference.compile.step import Point, Step
 from amtzoo.inference.observation import Observation
-from amtzoo.inference.run.problem import Ascent
-from amtzoo.models.components.base import Components, factors_of, normalised
-from amtzoo.models.plca.beta import BetaUpdate, beta_divergence
-from amtzoo.models.plca.card import CARD, Settings
-from amtzoo.models.protocol import Card
+from amtzoo.inference.poisson.steps import SHORTCUT, require_factors
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.inference.run.problem import Ascent, Summary
+from amtzoo.models.parts.components import component_steps, component_summaries
+from amtzoo.models.plca import declaration, decode, observe, panels, start, tiny, train
+from amtzoo.models.plca.card import CARD
+from amtzoo.models.plca.inference.beta_nmd import BetaUpdate, beta_divergence
+from amtzoo.models.plca.settings import Settings
+from amtzoo.models.protocol import Card, Example, Inputs, Panel
 from amtzoo.models.settings import settings
+from amtzoo.models.tables import Tables
+from amtzoo.music.types import Transcription
 
 
 @settings
-class PLCA(Settings, Components):
+class PLCA(Settings):
     """Piano notes from a dictionary of the keys' spectra."""
 
     card: ClassVar[Card] = CARD
 
-    def declare_activation(self, level: Tensor, observation: Observation) -> Tensor:
-        prior = np.full(len(observation.coords["part"]), self.concentration)
-        share = pm.Dirichlet("share", prior, dims=("time", "part"), **PLAIN)  # P(p | t)
-        return level[:, None] * share
+    def observe(self, inputs: Inputs) -> Observation:
+        return observe.observe(self, inputs)
 
-    def start_activation(
-        self, gains: np.ndarray, observation: Observation, rng: np.random.Generator
-    ) -> Point:
-        return {"share": normalised(gains)}
+    def declare(self, observation: Observation) -> pm.Model:
+        return declaration.declare(self, observation)
 
-    def shares(self, point: Point) -> np.ndarray:
-        return point["share"]
+    def start(self, observation: Observation, rng: np.random.Generator) -> Point:
+        return start.start(self, observation, rng)
 
     def steps(self, model: pm.Model) -> list[Step]:
+        """A Gibbs sweep, which is ours: draw the counts' components, then each factor."""
         if self.beta != 1:
             raise InputError("β-NMD is a point estimate; use --method em, or set beta=1")
-        return super().steps(model)
+        return component_steps(self, model, ["share"])
 
     def em(self, model: pm.Model) -> Ascent:
+        """EM on (6) with the priors added, or for any other β the updates of β-NMD."""
         if self.beta == 1:
-            return Ascent([self.factor_step(model, maximise=True)], self.iterations)
-        factors = factors_of(model)
-        step = BetaUpdate([model["level"], model["share"]], factors, self.beta, model=model)
-        return Ascent([step], self.iterations, -beta_divergence(factors, self.beta))
+            return Ascent(component_steps(self, model, ["share"], maximise=True), self.iterations)
+        free = [model[name] for name in ("level", "share") if model[name] in model.free_RVs]
+        if len(free) < 2:
+            raise InputError("β-NMD updates level and share as one, so neither can be fixed")
+        divergence = beta_divergence(require_factors(model, "plca"), self.beta)
+        return Ascent([BetaUpdate(free, self.beta, model=model)], self.iterations, -divergence)
+
+    def summaries(self, model: pm.Model) -> list[Summary]:
+        return component_summaries(model, require_factors(model, "plca").gains)
+
+    def decode(self, observation: Observation, posterior: Posterior) -> Transcription:
+        return decode.decode(self, observation, posterior)
+
+    def approximation(self) -> str:
+        return SHORTCUT if self.allocation == "expected" else ""
+
+    def panels(self, observation: Observation, posterior: Posterior) -> list[Panel]:
+        return panels.panels(observation, posterior)
+
+    def train(self, examples: Sequence[Example]) -> Tables:
+        return train.train(examples)
+
+    def tiny(self) -> tuple[Self, Observation]:
+        return tiny.tiny(self)

@@ -1,21 +1,29 @@
 """Notes from the activations of a dictionary of keys."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.signal import find_peaks
 
 from amtzoo.inference.observation import Observation
-from amtzoo.models.activations import LEAST_PROBABILITY, rises, runs, with_velocities
-from amtzoo.models.components.settings import ComponentSettings
+from amtzoo.models.parts.activations import LEAST_PROBABILITY, rises, runs, with_velocities
+from amtzoo.models.parts.component_settings import ComponentSettings
 from amtzoo.music.types import Note
 
 LEVEL_SECONDS = 1.0  # standard deviation of the window over which the local level is taken
 SHORTEST = 0.08  # s, of a note and between two strikes of a key
 RESTRIKE = 0.3  # least rise, as a share of the level that it reaches
 
-type Span = tuple[int, int, int, bool]  # key, first frame, frame after the last, whether kept
+
+class Span(NamedTuple):
+    """A candidate note."""
+
+    key: int  # its column of the activations
+    first: int  # frame
+    stop: int  # the frame after its last
+    kept: bool
 
 
 def local_level(settings: ComponentSettings, observation: Observation) -> np.ndarray:
@@ -30,13 +38,29 @@ def local_level(settings: ComponentSettings, observation: Observation) -> np.nda
 def decode_notes(
     settings: ComponentSettings, observation: Observation, mean: np.ndarray, draws: list[np.ndarray]
 ) -> tuple[Note, ...]:
-    """Notes from the mean activation. A note's probability is the share of `draws` of the
-    activation that pass the same threshold at its start; without draws it has none."""
+    """Notes from the mean activation, by the paper's threshold or by rises against the level.
+
+    Parameters
+    ----------
+    settings : ComponentSettings
+    observation : Observation
+    mean : ndarray, shape (frames, keys)
+        The activations, in counts.
+    draws : list of ndarray, each of shape (frames, components)
+        Draws of the activations, keys first. A note's probability is the share of them that pass
+        the same threshold at its start; without draws it has none.
+
+    Returns
+    -------
+    tuple of Note
+        The kept notes and the other candidates, by onset.
+    """
+    draws = [x[:, : mean.shape[1]] for x in draws]
     hop, level = settings.hop, observation.constants["local_level"][:, None]
     near = 2 * round(0.04 / hop) + 1
     if settings.rule == "paper":
         passes = [_above_mean(x, settings.tau) for x in (mean, *draws)]
-        spans = [(k, a, b, True) for k, row in enumerate(passes[0].T) for a, b in runs(row)]
+        spans = [Span(k, a, b, True) for k, row in enumerate(passes[0].T) for a, b in runs(row)]
     else:
         passes = [rises(x / level, hop)[0] >= settings.threshold for x in (mean, *draws)]
         spans = _struck(settings, mean / level)
@@ -57,6 +81,7 @@ def decode_notes(
 
 
 def _above_mean(activation: np.ndarray, tau: float) -> np.ndarray:
+    """The threshold of section V: P(p, t) > μ_t + τ σ_t."""
     return activation > activation.mean(1, keepdims=True) + tau * activation.std(1, keepdims=True)
 
 
@@ -75,8 +100,8 @@ def _struck(settings: ComponentSettings, activation: np.ndarray) -> list[Span]:
         peaks = find_peaks(padded, height=settings.threshold / 2, distance=shortest)[0] - 1
         peaks = peaks[rise[peaks, k] > RESTRIKE * reached[peaks, k]]
         kept = peaks[rise[peaks, k] >= settings.threshold]
-        spans += [(k, a, end(k, a, b), True) for a, b in pairwise([*kept, frames])]
+        spans += [Span(k, a, end(k, a, b), True) for a, b in pairwise([*kept, frames])]
         spans += [
-            (k, a, end(k, a, b), False) for a, b in pairwise([*peaks, frames]) if a not in kept
+            Span(k, a, end(k, a, b), False) for a, b in pairwise([*peaks, frames]) if a not in kept
         ]
     return spans

@@ -1,9 +1,9 @@
-"""The settings that plca and hlmm share."""
+"""The settings that plca and hlmm share, and what their cards have in common."""
 
 from typing import Any, Literal
 
+from amtzoo.models.parts.spectrogram_settings import SpectrogramSettings, inherited
 from amtzoo.models.settings import setting, settings
-from amtzoo.models.spectrogram_settings import SpectrogramSettings, inherited
 
 CITATION = (
     "C. O'Brien and M. D. Plumbley, A hierarchical latent mixture model for polyphonic music "
@@ -39,6 +39,8 @@ DEPARTURES = (
 
 @settings
 class ComponentSettings(SpectrogramSettings):
+    """Of the spectrogram, the dictionary, EM and the decoder."""
+
     spectrogram: Literal["cqt", "erb"] = inherited("spectrogram", "erb")
     bins: int = inherited("bins", 250)
     power: float = inherited("power", 0.6)

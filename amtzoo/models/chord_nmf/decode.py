@@ -1,4 +1,4 @@
-"""From chord-nmf's posterior to notes."""
+"""From chord-nmf's posterior to notes and chords."""
 
 from itertools import pairwise
 
@@ -8,11 +8,26 @@ from scipy.signal import find_peaks
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
-from amtzoo.models.activations import LEAST_PROBABILITY, rises, runs, with_velocities
 from amtzoo.models.chord_nmf.settings import Settings
-from amtzoo.music.types import Note
+from amtzoo.models.parts.activations import LEAST_PROBABILITY, rises, runs, with_velocities
+from amtzoo.models.parts.chords import decode_chords
+from amtzoo.music.types import Note, Transcription
 
 NEAR_START = 0.1  # s: the attack of a run of sounding cells lies this close to its first
+
+
+def decode(settings: Settings, observation: Observation, posterior: Posterior) -> Transcription:
+    """Notes, unless they were given, and chords, if the prior has them.
+
+    Both come from the posterior mean of the roll, where the paper takes one final roll.
+    """
+    given = "pitch" in observation.dims
+    roll = observation.data.astype(float) if given else posterior.average("roll")
+    pitches, edges = observation.coords["pitch"], observation.constants["edges"]
+    return Transcription(
+        None if given else decode_notes(settings, observation, posterior),
+        decode_chords(roll, pitches, edges, posterior) if settings.has_chords else None,
+    )
 
 
 def decode_notes(
@@ -20,7 +35,7 @@ def decode_notes(
 ) -> tuple[Note, ...]:
     """A note is a run of the roll, cut wherever the gain shows that the key is struck again.
 
-    Its probability is the posterior mean of the roll over its surest `smoothing` seconds.
+    Its probability is the posterior mean of the roll over its most probable `smoothing` seconds.
     """
     constants, hop = observation.constants, settings.hop
     sounding, edges = posterior.average("roll"), constants["edges"]

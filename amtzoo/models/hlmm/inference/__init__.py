@@ -1,0 +1,1 @@
+"""The steps that only hlmm uses: what its EM adds to plain maximisation."""

@@ -1,0 +1,42 @@
+"""Reading notes from activations: how strongly each pitch sounds in each frame."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from amtzoo.music.notes import in_order
+from amtzoo.music.types import Note
+
+LEAST_PROBABILITY = 0.05  # of a candidate that is listed at all
+ATTACK_SECONDS = 0.04  # a rise is measured from this long before a frame to this long after
+
+
+def runs(flags: np.ndarray) -> list[tuple[int, int]]:
+    """The first frame and the frame after the last of each run of True."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def rises(activation: np.ndarray, hop: float) -> tuple[np.ndarray, np.ndarray]:
+    """How much each pitch's activation grows across each frame, and the level that it reaches.
+
+    Time is the last axis but one. Before the first frame there is silence.
+    """
+    reach = max(round(ATTACK_SECONDS / hop), 1)
+    padding = [(0, 0)] * (activation.ndim - 2) + [(reach, reach), (0, 0)]
+    padded = gaussian_filter1d(np.pad(activation, padding), 0.015 / hop, axis=-2)
+    before, after = padded[..., : -2 * reach, :], padded[..., 2 * reach :, :]
+    return after - before, after
+
+
+def with_velocities(notes: Sequence[Note], amplitudes: Sequence[float]) -> tuple[Note, ...]:
+    """The notes in order, with velocities. A recording does not say how loud it was played, so
+    the median kept note gets 64; amplitude goes as the square of velocity, as in General MIDI."""
+    kept = [a for note, a in zip(notes, amplitudes, strict=True) if note.kept]
+    typical = max(float(np.median(kept or amplitudes or [1.0])), 1e-30)
+    return in_order(
+        replace(note, velocity=int(np.clip(round(64 * (amplitude / typical) ** 0.5), 1, 127)))
+        for note, amplitude in zip(notes, amplitudes, strict=True)
+    )

@@ -1,0 +1,1 @@
+"""The step that only plca uses: the update of β-NMD."""
