@@ -1,6 +1,8 @@
 """The Python interface. Its options are those of the command line."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,18 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 from amtzoo.errors import InputError, suggest
 from amtzoo.files import PathLike
+from amtzoo.folders import locked, require_writable
 from amtzoo.harness import metrics
 from amtzoo.harness.calibration import with_reference
+from amtzoo.harness.cautions import model_panels, model_tables
 from amtzoo.harness.check import REPLICATES, Check, check_model
 from amtzoo.harness.inputs import Source, companion, read_recording
-from amtzoo.harness.outputs import require_free, require_writable, write_outputs
+from amtzoo.harness.outputs import require_free, write_outputs
 from amtzoo.harness.result import Result
 from amtzoo.harness.run import Options, run
 from amtzoo.harness.store import read_result, tree_of
 from amtzoo.inference.run.problem import Problem
 from amtzoo.models.build import build_problem
 from amtzoo.models.registry import DEFAULT_MODEL, card_of, make_model, model_names
-from amtzoo.models.settings import configure, decoding_settings, settings_of
+from amtzoo.models.settings import configure, decoding_settings, former_settings, settings_of
 from amtzoo.music.annotations import read_transcription
 from amtzoo.music.types import Beat, Chord, Note, Transcription
 
@@ -61,6 +65,11 @@ class Fit:
     def settings(self) -> dict[str, Any]:
         return dict(self._result.about.settings)
 
+    @property
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """The model's own tables, by title."""
+        return dict(self._result.tables)
+
     @cached_property
     def idata(self) -> "xr.DataTree":
         """The contents of `fit.nc`, for ArviZ."""
@@ -75,7 +84,8 @@ class Fit:
                 f"this fit was made with {about.model}, which is not installed, and a fit never "
                 "runs code by itself; name the model: --model FILE.py:CLASS, or load(..., model=)"
             )
-        return make_model(self._model or about.model, about.settings)
+        made = make_model(self._model or about.model)
+        return make_model(made, former_settings(made) | about.settings)
 
     @cached_property
     def problem(self) -> Problem:
@@ -102,19 +112,24 @@ class Fit:
         model = configure(self.model, settings, result.about.model)
         found = replace(model.decode(result.observation, result.posterior), span=result.about.span)
         about = replace(result.about, settings=settings_of(model))
-        decoded = replace(result, about=about, transcription=found)
+        tables = model_tables(model, result.observation, result.posterior)
+        panels = model_panels(model, result.observation, result.posterior)
+        decoded = replace(result, about=about, transcription=found, panels=panels, tables=tables)
         return Fit(with_reference(decoded, result.reference), model)
 
     def save(self, out: PathLike, overwrite: bool = False) -> Path:
         """Write the notes, `fit.nc`, the diagnostics and the page into the folder `out`."""
+        with locked(folder := Path(out)):
+            if not overwrite:
+                require_free(folder)
+            self._write(folder, overwrite)
+        return folder
+
+    def _write(self, folder: Path, overwrite: bool, inputs: Collection[Path] = ()) -> None:
         from amtzoo.views.report import report_page
 
-        folder = Path(out)
-        require_writable(folder)
-        if not overwrite:
-            require_free(folder)
-        write_outputs(self._result, folder, report_page(self._result))
-        return folder
+        page = report_page(self._result)
+        write_outputs(self._result, folder, page, overwrite=overwrite, inputs=inputs)
 
     def __repr__(self) -> str:
         about, verdict = self._result.about, self.diagnostics["verdict"]
@@ -141,6 +156,7 @@ def fit(
     beats: PathLike | None = None,
     score: PathLike | None = None,
     init: PathLike | None = None,
+    evidence: PathLike | Sequence[PathLike] | None = None,
     reference: PathLike | Transcription | None = None,
     set: Mapping[str, Any] | None = None,
     out: PathLike | None = None,
@@ -162,15 +178,17 @@ def fit(
         raise InputError("--resume goes on with the run in --out, and excludes --overwrite")
     if folder:
         require_writable(folder)
-        if not (overwrite or resume):
-            require_free(folder)
     recording = read_recording(
-        source, card_of(made), start, duration, beats=beats, score=score, init=init
+        source, card_of(made), start, duration, evidence, beats=beats, score=score, init=init
     )
     given = _read_reference(reference, recording.name)  # a bad one is found before the work
-    fitted = Fit(with_reference(run(made, recording, options, folder, resume), given), made)
-    if folder:
-        fitted.save(folder, overwrite=True)
+    with locked(folder) if folder else nullcontext():
+        if folder and not (overwrite or resume):
+            require_free(folder)
+        fitted = Fit(with_reference(run(made, recording, options, folder, resume), given), made)
+        if folder:
+            truth = [Path(reference)] if isinstance(reference, str | os.PathLike) else []
+            fitted._write(folder, overwrite, [*recording.files, *truth])
     return fitted
 
 
@@ -183,15 +201,20 @@ def build(
     beats: PathLike | None = None,
     score: PathLike | None = None,
     init: PathLike | None = None,
+    evidence: PathLike | Sequence[PathLike] | None = None,
     set: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Problem:
     """The PyMC model, its steps and a start, to be sampled by hand."""
     made = make_model(model, {**(set or {}), **settings})
     recording = read_recording(
-        source, card_of(made), start, duration, beats=beats, score=score, init=init
+        source, card_of(made), start, duration, evidence, beats=beats, score=score, init=init
     )
     return build_problem(made, made.observe(recording.inputs))[0]
+
+
+def model(name: Any = DEFAULT_MODEL, /, **settings: Any) -> Any:
+    return make_model(name, settings)
 
 
 def load(path: PathLike, model: Any = None) -> Fit:
@@ -236,7 +259,7 @@ def study(
     from amtzoo.harness.study.results import listing, tidy
     from amtzoo.harness.study.summary import accuracy_tables
     from amtzoo.views.report import report_page
-    from amtzoo.views.study_files import write_study
+    from amtzoo.views.study_files import earlier_files, write_study
 
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("--workers takes 1 or more, and excludes --scheduler")
@@ -245,13 +268,14 @@ def study(
         return listing(plan.cells, folder)
     if folder is None:
         raise InputError("a study needs a folder for its results; give --out DIR")
-    require_writable(folder)
-    records = execute(plan.cells, folder, report_page, workers or 1, scheduler, progress)
-    table = tidy(plan.cells, records)
-    tables = accuracy_tables(plan, records, table)
-    if plan.study.compare:
-        tables += comparison_tables(plan.cells, records, table, folder)
-    write_study(plan, table, tables, folder)
+    with locked(folder):
+        earlier = earlier_files(folder)
+        records = execute(plan.cells, folder, report_page, workers or 1, scheduler, progress)
+        table = tidy(plan.cells, records)
+        tables = accuracy_tables(plan, records, table)
+        if plan.study.compare:
+            tables += comparison_tables(plan.cells, records, table, folder)
+        write_study(plan, table, tables, folder, earlier)
     return table
 
 

@@ -31,6 +31,11 @@ def readable_name(name: str) -> str:
     return name.encode(errors="surrogateescape").decode(errors="replace")
 
 
+def escaped_name(name: str) -> str:
+    """Like `readable_name`, but names that differ stay different: such a byte becomes `\\xe9`."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+
+
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path, which replaces `path` only if the block ends without an error."""
@@ -49,7 +54,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically, with the same line ends on every platform."""
     with atomic(path) as scratch:
-        scratch.write_bytes(text.encode())
+        scratch.write_bytes(escaped_name(text).encode())
 
 
 def file_hash(path: PathLike) -> str:

@@ -8,6 +8,8 @@ import typer
 
 from amtzoo.cli import options
 from amtzoo.errors import InputError
+from amtzoo.files import file_hash
+from amtzoo.folders import child_name, is_ours, locked, writing, written_as
 from amtzoo.models.registry import DEFAULT_MODEL
 from amtzoo.views.terminal import print_table, say
 
@@ -34,6 +36,9 @@ def transcribe(
     beats: Annotated[Path | None, _option("Beat times, or a folder of them.")] = None,
     score: Annotated[Path | None, _option("The score, or a folder of scores.")] = None,
     init: Annotated[Path | None, _option("Notes or chords to start from, or a folder.")] = None,
+    evidence: Annotated[
+        list[Path] | None, _option("Another system's notes, or a folder of them. It may repeat.")
+    ] = None,
     reference: options.Reference = None,
     settings: options.Set = None,
     overwrite: options.Overwrite = False,
@@ -50,6 +55,7 @@ def transcribe(
     Options(method, chains, tune, draws, seed, cores).resolved(card_of(made))
     inputs, statuses = list(dict.fromkeys(inputs)), []
     for path, name in zip(inputs, folder_names(inputs), strict=True):
+        before = _checkpoint_stamp(out / name)
         try:
             fit = api.fit(
                 path,
@@ -65,6 +71,7 @@ def transcribe(
                 beats=beats,
                 score=score,
                 init=init,
+                evidence=evidence,
                 reference=reference,
                 out=out / name,
                 overwrite=overwrite,
@@ -74,8 +81,14 @@ def transcribe(
             options.complain(error)
             statuses.append(options.BAD_INPUT)
         except OSError as error:
-            options.complain(options.describe(error, out / name))
+            advice = _how_to_go_on(out / name, before, overwrite)
+            cause = error.strerror or error
+            options.complain(f"{out / name}: {cause}; earlier outputs are intact. {advice}")
             statuses.append(options.FAILED)
+        except KeyboardInterrupt:
+            advice = _how_to_go_on(out / name, before, overwrite)
+            options.complain(f"{path}: interrupted; finished work is kept. {advice}")
+            raise
         except Exception:  # a defect, which must not cost the other inputs their turn
             traceback.print_exc()
             options.complain(f"{path}: the fit failed, as shown above")
@@ -83,6 +96,26 @@ def transcribe(
         else:
             _announce(fit, out / name)
     raise typer.Exit(min(statuses, default=0))
+
+
+def _checkpoint_stamp(folder: Path) -> tuple[int, int] | None:
+    """Something that changes whenever a checkpoint is written in the folder."""
+    from amtzoo.harness.checkpoint import CHECKPOINT
+
+    try:
+        status = (folder / CHECKPOINT).stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
+def _how_to_go_on(folder: Path, before: tuple[int, int] | None, overwrite: bool) -> str:
+    """A run that left no checkpoint cannot be resumed in a folder that holds another."""
+    if not overwrite:
+        return "Repeat the command with --resume"
+    if _checkpoint_stamp(folder) in (None, before):
+        return "This input has no checkpoint, so repeat the same command"
+    return "For this input, repeat the command with --resume in place of --overwrite"
 
 
 def decode(
@@ -97,31 +130,53 @@ def decode(
     from amtzoo.music.annotations import stem
 
     decoded = api.load(fit, model).decode(**options.parse_settings(settings))
-    _announce(decoded, decoded.save(out / stem(decoded._result.about.input), overwrite))
+    folder = out / child_name(stem(decoded._result.about.input))
+    _announce(decoded, decoded.save(folder, overwrite))
 
 
 def demo(out: options.Out = Path("out/demo"), overwrite: options.Overwrite = False) -> None:
     """Synthesise a short piano piece, transcribe it and score the result."""
     from amtzoo import api
-    from amtzoo.harness.outputs import require_free, require_writable
     from amtzoo.music.audio import write_audio
     from amtzoo.music.compose import MINUET_SECONDS, minuet
     from amtzoo.music.midi import write_midi
     from amtzoo.music.synth import synthesise
+    from amtzoo.music.types import Transcription
 
     piece, recording, folder = minuet(), out / "demo.wav", out / "demo"
-    require_writable(out)
-    if not (overwrite or recording.exists()):  # an earlier demo may be replaced; nothing else
-        require_free(folder)
-    write_audio(recording, synthesise(piece.kept, duration=MINUET_SECONDS))
-    write_midi(out / "demo.mid", piece.kept)
-    run: dict[str, Any] = {"tune": DEMO_TUNE, "draws": DEMO_DRAWS, "overwrite": True}
-    fit = api.fit(recording, reference=out / "demo.mid", out=folder, **run)
+    with locked(out), locked(folder):
+        with writing(
+            out, "demo", overwrite=overwrite, unrecorded=lambda: {"demo.mid": "unknown"}
+        ) as staged:
+            write_audio(staged / recording.name, synthesise(piece.kept, duration=MINUET_SECONDS))
+            write_midi(staged / "demo.mid", piece.kept)
+            if not overwrite:
+                _require_own_demo(out, file_hash(staged / recording.name))
+        truth = Transcription(piece.kept, span=(0.0, MINUET_SECONDS))
+        fit = api.fit(recording, reference=truth, tune=DEMO_TUNE, draws=DEMO_DRAWS)
+        fit._write(folder, overwrite)
     names = {"frame_f": "frame F", "onset_f": "onset F"}
     scores = fit.diagnostics["scores"]
     rows = [[name, f"{scores[key]:.1f}"] for key, name in names.items()]
     print_table([["score", "percent"], *rows])
     _announce(fit, folder)
+
+
+def _require_own_demo(out: Path, digest: str) -> None:
+    """An earlier demo may be replaced, and nothing else. `digest` is that of the new recording."""
+    from amtzoo.harness.checkpoint import CHECKPOINT, FIT
+    from amtzoo.harness.netcdf import read_about
+    from amtzoo.harness.outputs import require_free
+
+    recording, folder = out / "demo.wav", out / "demo"
+    found = file_hash(recording) if recording.is_file() else None
+    was_run = found == digest or is_ours(out, recording.name)
+    for path in (recording, out / "demo.mid"):
+        if path.exists() and not (was_run or is_ours(out, path.name)):
+            raise InputError(f"{path}: this is not the demo's; use --overwrite, or another --out")
+    runs = [folder / name for name in (FIT, CHECKPOINT) if (folder / name).exists()]
+    if not runs or any(read_about(path).input_hash not in (digest, found) for path in runs):
+        require_free(folder)
 
 
 def _announce(fit: Any, folder: Path) -> None:
@@ -131,5 +186,6 @@ def _announce(fit: Any, folder: Path) -> None:
     say(
         wording.what_was_found(fit._result),
         f"Verdict: {found['verdict']}. {wording.agreement(found)}".strip(),
-        f"The outputs are in {folder}; open {folder / 'report.html'}",
+        *wording.warning_lines(found),
+        f"The outputs are in {folder}; open {written_as(folder, 'report.html')}",
     )

@@ -1,11 +1,13 @@
 """Commands that judge results and samplers: evaluate, diagnose and check."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from amtzoo.cli import options
+from amtzoo.folders import locked
 from amtzoo.views.terminal import print_table, say
 
 
@@ -46,7 +48,7 @@ def diagnose(
     if as_json:
         options.print_json(found)
         return
-    say(f"Verdict: {found['verdict']}", wording.MEANINGS[found["verdict"]])
+    say(f"Verdict: {found['verdict']}", wording.meaning(found), *wording.warning_lines(found))
     say(*(f"- {reason}" for reason in found["reasons"]))
     print_table(wording.summary_rows(found))
     print_table(wording.array_rows(found))
@@ -76,16 +78,14 @@ def check(
 ) -> None:
     """Test that a model's sampler targets its declaration: Geweke's test, and calibration."""
     from amtzoo.harness.check import check_model
-    from amtzoo.harness.outputs import require_writable
     from amtzoo.models.registry import make_model
     from amtzoo.views.check_files import write_check
 
     made = make_model(model, options.parse_settings(settings))
-    if out:
-        require_writable(out)
-    result = check_model(made, seed, replicates, show_progress=True)
-    if out:
-        write_check(result, out)
+    with locked(out) if out else nullcontext():
+        result = check_model(made, seed, replicates, show_progress=True)
+        if out:
+            write_check(result, out)
     if as_json:
         options.print_json(result.as_dict())
     else:

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from amtzoo.cli import fitting, judging, options, studies, zoo
+from amtzoo.cli import fitting, judging, options, studies, training, zoo
 from amtzoo.errors import InputError
 from amtzoo.memory import keep_freed_memory
 
@@ -26,7 +26,7 @@ for command in (
     judging.diagnose,
     judging.check,
     studies.study,
-    zoo.train,
+    training.train,
 ):
     app.command()(command)
 
@@ -47,10 +47,8 @@ def run(arguments: list[str]) -> int:
         # The parser's own usage errors, whose class Typer does not export.
         options.complain(f"{error.format_message()} See --help.")  # type: ignore[attr-defined]
         return options.BAD_INPUT
-    if status == options.INTERRUPTED:
-        options.complain(
-            "interrupted; finished work is kept. Run it again; transcribe needs --resume"
-        )
+    if status == options.INTERRUPTED and arguments[:1] != ["transcribe"]:  # it advises
+        options.complain("interrupted; finished work is kept, so run it again")
     return status
 
 

@@ -41,8 +41,3 @@ def print_json(data: Any) -> None:
 def complain(message: object) -> None:
     """Report a failure in one line, on standard error."""
     typer.echo(f"amtzoo: {' '.join(str(message).splitlines())}", err=True)
-
-
-def describe(error: OSError, place: object) -> str:
-    cause = error.strerror or error
-    return f"{place}: {cause}; earlier outputs are intact, so mend that and use --resume"

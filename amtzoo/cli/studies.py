@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from amtzoo.cli import options
+from amtzoo.folders import written_as
 from amtzoo.views.terminal import print_table, say
 
 
@@ -27,8 +28,8 @@ def study(
         say(f"{len(table)} cells, of which {(table['state'] == 'finished').sum()} are finished.")
         return
     say(
-        (out / "tables.md").read_text("utf-8"),
-        f"The outputs are in {out}; open {out / 'index.html'}",
+        written_as(out, "tables.md").read_text("utf-8"),
+        f"The outputs are in {out}; open {written_as(out, 'index.html')}",
     )
     if failed := int(table["error"].notna().sum()):
         options.complain(f"{failed} of {len(table)} cells failed; the causes are listed above")

@@ -7,7 +7,7 @@ import numpy as np
 
 from amtzoo.harness.metrics import common_span, cut, evaluate, match_notes
 from amtzoo.harness.result import Result
-from amtzoo.models.activations import LEAST_PROBABILITY
+from amtzoo.models.parts.activations import LEAST_PROBABILITY
 from amtzoo.music.notes import piano_roll
 from amtzoo.music.types import Transcription
 

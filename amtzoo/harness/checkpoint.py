@@ -91,6 +91,9 @@ class Saved:
             before = self.about.settings.get(name, value)
             if value != before and name not in decoding_settings(model):
                 raise refuse(f"it was made with --set {name}={before}")
+        if list(about.evidence.values()) != list(self.about.evidence.values()):
+            before = ", ".join(self.about.evidence) or "none"
+            raise refuse(f"it was made with other --evidence ({before})")
         if about.observation_hash != self.about.observation_hash:
             raise refuse("it was made with other beats, another score or other trained tables")
         done = self.tree["checkpoint_trace"].sizes["draw"] if about.method == "mcmc" else 0

@@ -1,6 +1,8 @@
 """Reading what a user gave into the `Inputs` of a model."""
 
 import hashlib
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ import numpy as np
 from amtzoo.errors import InputError
 from amtzoo.files import PathLike, existing_file, file_hash
 from amtzoo.harness.metrics import cut
+from amtzoo.harness.witnesses import evidence_file, read_witnesses
 from amtzoo.models.protocol import Card, Inputs
 from amtzoo.music.annotations import find_by_stem, read_transcription, stem
 from amtzoo.music.audio import as_audio, read_audio
@@ -30,6 +33,7 @@ class Recording:
     name: str
     digest: str
     inputs: Inputs
+    files: tuple[Path, ...] = ()  # that were read, and that no output may replace
 
     @staticmethod
     def of_audio(name: str, audio: Audio, digest: str = "") -> "Recording":
@@ -42,6 +46,7 @@ def read_recording(
     card: Card,
     start: float = 0.0,
     duration: float | None = None,
+    evidence: PathLike | Sequence[PathLike] | None = None,
     **side_inputs: PathLike | None,
 ) -> Recording:
     """Read audio, MIDI, a note table, an output folder, or samples with their rate.
@@ -68,16 +73,24 @@ def read_recording(
             f"{recording.name}: {card.name} does not take {kind}; give it {card.inputs[0]}"
         )
     found: dict[str, Any] = {}
+    files = [] if isinstance(source, tuple) else [_file_of(source)]
     for name, given in side_inputs.items():
         if given is None:
             continue
         if name not in card.side_inputs:
             raise InputError(f"{card.name} does not use --{name}; leave it out")
         path = companion(given, recording.name, "notes" if name == "init" else name)
+        files.append(path)
         found[name] = {"beats": read_beats, "score": existing_file, "init": read_estimate}[name](
             path
         )
-    return replace(recording, inputs=replace(recording.inputs, **found))
+    if sources := [evidence] if isinstance(evidence, str | os.PathLike) else list(evidence or ()):
+        if "evidence" not in card.side_inputs:
+            raise InputError(f"{card.name} does not use --evidence; leave it out")
+        paths = [evidence_file(source, stem(recording.name)) for source in sources]
+        found["evidence"] = read_witnesses(paths, stem(recording.name))
+        files += paths
+    return replace(recording, inputs=replace(recording.inputs, **found), files=tuple(files))
 
 
 def read_estimate(path: Path) -> Transcription:

@@ -1,18 +1,21 @@
 """Versioned netCDF files made of named groups, with an `About` in their attributes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, fields
 from typing import Any
 
+import h5py
+import numpy as np
 import xarray as xr
 
 from amtzoo.errors import InputError
 from amtzoo.files import PathLike, atomic, existing_file
 from amtzoo.harness.result import About
 
-FORMAT_VERSION = 1
-_AS_JSON = ("settings", "span", "versions", "seed")  # a seed may exceed 64 bits
+FORMAT_VERSION, REVISION = 1, 1
+_AS_JSON = ("settings", "span", "versions", "evidence", "seed")  # a seed may exceed 64 bits
 
 
 def to_tree(about: About, groups: Mapping[str, xr.Dataset], **attributes: str) -> xr.DataTree:
@@ -22,12 +25,18 @@ def to_tree(about: About, groups: Mapping[str, xr.Dataset], **attributes: str) -
 
 
 def write_tree(path: PathLike, tree: xr.DataTree, compress: bool) -> None:
-    def packs(x: xr.DataArray) -> bool:
+    def encoding_of(x: xr.DataArray) -> dict[str, Any]:
         # The low bits of random floats do not compress, and trying is slow.
-        return compress and x.size > 1000 and x.dtype.kind in "biu"
+        packs = compress and x.size > 1000 and (x.dtype.kind != "f" or _is_sparse(x.values))
+        return {"fletcher32": True, **({"zlib": True, "complevel": 2} if packs else {})}
 
+    # With checksums, a damaged array is an error and not a wrong number.
     encoding = {
-        node.path: {name: {"zlib": True, "complevel": 2} for name, x in data.items() if packs(x)}
+        node.path: {
+            name: encoding_of(x)
+            for name, x in data.items()
+            if x.size > 100 and x.dtype.kind in "biuf"
+        }
         for node in tree.subtree
         if (data := node.data_vars)
     }
@@ -37,21 +46,43 @@ def write_tree(path: PathLike, tree: xr.DataTree, compress: bool) -> None:
         scratch.write_bytes(contents)
 
 
-def read_tree(path: PathLike) -> tuple[About, xr.DataTree]:
-    """The whole file, in memory."""
-    file = existing_file(path)
+def _is_sparse(values: np.ndarray) -> bool:
+    return 2 * np.count_nonzero(values) < values.size
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Turn whatever a damaged file makes HDF5 or xarray raise into one message."""
     try:
-        with xr.open_datatree(file, engine="h5netcdf", phony_dims="sort") as stored:
-            tree = stored.load()
-        version = int(tree.attrs["format_version"])
-    except (OSError, ValueError, KeyError):
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
         raise InputError(
             f"{path}: this is not a fit, or it is damaged; give a fit.nc that amtzoo wrote"
-        ) from None
-    if version > FORMAT_VERSION:
+        ) from error
+
+
+def read_about(path: PathLike) -> About:
+    """How a fit was made, without its arrays."""
+    with reading(path), h5py.File(existing_file(path)) as file:
+        return _about(path, {name: np.asarray(x).item() for name, x in file.attrs.items()})
+
+
+def read_tree(path: PathLike) -> tuple[About, xr.DataTree]:
+    """The whole file, in memory."""
+    with reading(path):
+        with xr.open_datatree(existing_file(path), engine="h5netcdf", phony_dims="sort") as stored:
+            tree = stored.load()
+        return _about(path, tree.attrs), tree
+
+
+def _about(path: PathLike, attributes: Mapping[Any, Any]) -> About:
+    if (version := int(attributes["format_version"])) > FORMAT_VERSION:
         raise InputError(f"{path}: a later amtzoo wrote this (format {version}); upgrade amtzoo")
     values: dict[str, Any] = {}
     for field in fields(About):
-        value = tree.attrs[field.name]
-        values[field.name] = json.loads(value) if field.name in _AS_JSON else field.type(value)  # type: ignore[operator]
-    return About(**{**values, "span": tuple(values["span"])}), tree
+        if field.name in attributes:  # one that an older file lacks has a default
+            read: Any = json.loads if field.name in _AS_JSON else field.type
+            values[field.name] = read(attributes[field.name])
+    return About(**{**values, "span": tuple(values["span"])})

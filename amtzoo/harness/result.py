@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from amtzoo.inference.observation import Observation
@@ -30,6 +31,9 @@ class About:
     observation_hash: str
     span: tuple[float, float]  # seconds of the input
     versions: dict[str, str]
+    evidence: dict[str, str] = field(default_factory=dict)  # a hash of each witness, by its name
+    definition: str = ""  # the source of a user's model class; kept to be read, and never run
+    revision: int = 0  # of the format, for additions that earlier releases can ignore
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +51,7 @@ class Result:
     preview: bytes = b""  # the recording as MP3, for the page
     reference: Transcription | None = None
     pointwise: xr.Dataset | None = None  # log likelihoods of patches, for comparing models
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # the model's own, by title
 
     @cached_property
     def musicxml(self) -> str:

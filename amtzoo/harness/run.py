@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from amtzoo.errors import InputError, suggest
 from amtzoo.files import readable_name
-from amtzoo.harness import checkpoint, footprint
+from amtzoo.harness import cautions, checkpoint, footprint, witnesses
 from amtzoo.harness.inputs import Recording
+from amtzoo.harness.netcdf import REVISION
 from amtzoo.harness.predictive import predictive_checks
 from amtzoo.harness.progress import progress
 from amtzoo.harness.result import About, Result
@@ -27,7 +28,7 @@ from amtzoo.inference.run.sampling import sample, usable_cores, warm_up
 from amtzoo.memory import require_memory
 from amtzoo.models.build import build_problem
 from amtzoo.models.protocol import Card, Inputs
-from amtzoo.models.registry import card_of
+from amtzoo.models.registry import card_of, definition_of
 from amtzoo.models.settings import settings_of
 from amtzoo.music.audio import encode_mp3
 from amtzoo.music.spectrogram import estimate_tuning
@@ -102,6 +103,9 @@ def run(
         observation_hash=observation.digest(with_constants=True),
         span=recording.inputs.span,
         versions={name: version(name) for name in PACKAGES},
+        evidence=witnesses.digests(recording.inputs.evidence),
+        definition=definition_of(model),
+        revision=REVISION,
         **plan,
     )
     if saved:
@@ -129,6 +133,10 @@ def run(
         cpu_seconds = setting_up + sum(c.cpu_seconds for c in chains) + time.process_time() - began
         diagnostics = _diagnose(model, about, posterior)
         diagnostics |= {"format_version": 1, "span": list(about.span), "cpu_seconds": cpu_seconds}
+        diagnostics["warnings"] = [
+            *cautions.sound_warnings(card, recording.inputs.audio),
+            *cautions.model_warnings(model, observation, posterior),
+        ]
         if (cents := _tuning(about, observation, recording.inputs)) is not None:
             diagnostics["tuning_cents"] = cents
         if ascent:
@@ -143,11 +151,12 @@ def run(
         posterior,
         transcription,
         diagnostics,
-        tuple(model.panels(observation, posterior)) if hasattr(model, "panels") else (),
+        cautions.model_panels(model, observation, posterior),
         {} if ascent else checkpoint.state_of(problem, chains, raw),
         pictures,
         preview,
         pointwise=raw.trace[patches] if patches else None,
+        tables=cautions.model_tables(model, observation, posterior),
     )
 
 

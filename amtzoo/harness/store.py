@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from amtzoo.errors import InputError
 from amtzoo.files import PathLike
 from amtzoo.harness.checkpoint import CHECKPOINT, FIT, large_groups
-from amtzoo.harness.netcdf import read_tree, to_tree
-from amtzoo.harness.result import Result
+from amtzoo.harness.netcdf import read_tree, reading, to_tree
+from amtzoo.harness.result import About, Result
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior, unlabelled
 from amtzoo.models.protocol import Panel
@@ -48,6 +49,7 @@ def tree_of(result: Result) -> xr.DataTree:
         diagnostics=json.dumps(result.diagnostics),
         transcription=_transcription_to_json(result.transcription),
         reference=_transcription_to_json(result.reference),
+        tables=json.dumps({title: _table_to_json(x) for title, x in result.tables.items()}),
     )
 
 
@@ -60,9 +62,14 @@ def read_result(path: PathLike) -> Result:
     if not file.exists() and file.with_name(CHECKPOINT).exists():
         raise unfinished
     about, tree = read_tree(file)
-    groups = {name: node.to_dataset() for name, node in tree.children.items()}
-    if "posterior" not in groups:
+    if "transcription" not in tree.attrs:
         raise unfinished
+    with reading(file):
+        return _result_of(about, tree)
+
+
+def _result_of(about: About, tree: xr.DataTree) -> Result:
+    groups = {name: node.to_dataset() for name, node in tree.children.items()}
     arrays = unlabelled(groups["observation"])
     transcription = _transcription_from_json(tree.attrs["transcription"])
     assert transcription is not None
@@ -90,7 +97,15 @@ def read_result(path: PathLike) -> Result:
         groups["preview"]["mp3"].values.tobytes(),
         _transcription_from_json(tree.attrs["reference"]),
         groups.get("log_likelihood"),
+        {
+            title: pd.DataFrame(**x)
+            for title, x in json.loads(tree.attrs.get("tables", "{}")).items()
+        },
     )
+
+
+def _table_to_json(table: pd.DataFrame) -> dict[str, Any]:
+    return json.loads(table.to_json(orient="split", index=False, double_precision=15))
 
 
 def _transcription_to_json(transcription: Transcription | None) -> str:

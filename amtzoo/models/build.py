@@ -1,15 +1,17 @@
 """From a model and an observation to a problem that a runner can take."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pymc as pm
 
+from amtzoo.errors import InputError
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.optimise import optimise
 from amtzoo.inference.run.posterior import Posterior
 from amtzoo.inference.run.problem import Ascent, Problem, Summary
 from amtzoo.inference.run.sampling import sample
+from amtzoo.models.registry import card_of, make_model
 
 
 def build_problem(
@@ -30,6 +32,14 @@ def build_problem(
         ]
     latest = {summary.name: summary for summary in summaries}
     return Problem(observation, declared, steps, model.start, list(latest.values())), ascent
+
+
+def next_stage(model: Any, settings: Mapping[str, Any] | None = None) -> Any:
+    """The model that may follow this one, as its card names it, with these settings."""
+    card = card_of(model)
+    if not card.next_stage:
+        raise InputError(f"{card.name} has no next stage; name one on its card")
+    return make_model(card.next_stage, settings)
 
 
 def fit_stage(

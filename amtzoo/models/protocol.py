@@ -19,6 +19,14 @@ if TYPE_CHECKING:  # cards are read without these heavy imports
 
 
 @dataclass(frozen=True)
+class Witness:
+    """Another system's notes for the same recording, in seconds from the start of its file."""
+
+    name: str
+    notes: tuple[Note, ...]
+
+
+@dataclass(frozen=True)
 class Inputs:
     """A recording or a MIDI file's notes, and the side inputs. It never holds a reference."""
 
@@ -29,6 +37,7 @@ class Inputs:
     score: Path | None = None
     init: Transcription | None = None  # another tool's notes or chords, to start from
     mask: Callable[[tuple[int, ...]], np.ndarray] | None = None  # the data's shape -> cells to use
+    evidence: tuple[Witness, ...] = ()  # with distinct names, in the order given
 
 
 @dataclass(frozen=True)
@@ -50,13 +59,15 @@ class Card:
     settings: type
     citation: str = ""
     inputs: tuple[str, ...] = ("audio",)  # "midi" for a roll; with "notes" too, the keys' own times
-    side_inputs: tuple[str, ...] = ()  # of "beats", "score" and "init"
+    side_inputs: tuple[str, ...] = ()  # of "beats", "score", "init" and "evidence"
     outputs: tuple[str, ...] = ("notes",)
     methods: tuple[str, ...] = ("mcmc",)
     tune: int = 200  # default sweeps of each chain
     draws: int = 200
     departures: tuple[tuple[str, str], ...] = ()  # from the paper: what, and why
     limits: tuple[str, ...] = ()
+    instrument: str = ""  # that it is made for; with "piano", other sounds get a warning
+    next_stage: str = ""  # the name of a model that may take this one's notes further
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,9 @@ class Model(Protocol):
     """A frozen dataclass of settings with these methods.
 
     It may also have a `card`, `presets`, and the methods `align(trace)`, `em(model)`,
-    `train(examples)`, `panels(observation, posterior)` and `approximation()`.
+    `train(examples)` and `approximation()`. Three more take the observation and the posterior:
+    `panels` gives a list of `Panel`s, `tables` a DataFrame for each title, and `warnings` a list
+    of sentences about where the model does not apply.
     """
 
     def observe(self, inputs: Inputs) -> Observation:
@@ -86,10 +99,10 @@ class Model(Protocol):
         """The generative model."""
 
     def start(self, observation: Observation, rng: np.random.Generator) -> Mapping[str, Any]:
-        """A value for each free variable, different from chain to chain."""
+        """Values of the variables, different from chain to chain. PyMC starts any that are left."""
 
     def steps(self, model: pm.Model) -> Sequence[Any]:
-        """PyMC step methods that between them sample every free variable."""
+        """PyMC step methods. A free variable that none of them samples gets PyMC's own choice."""
 
     def summaries(self, model: pm.Model) -> Sequence[Summary]:
         """What to record at each draw, beside `data_loglik`."""

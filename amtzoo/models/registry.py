@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import sys
 from collections.abc import Mapping
 from importlib.metadata import entry_points
@@ -38,11 +39,28 @@ def card_of(model: Any) -> Card:
             return importlib.import_module(f"{BUILT_IN[model]}.card").CARD
         model = _find(model)
     cls = model if isinstance(model, type) else type(model)
-    methods = ("mcmc", "em") if hasattr(cls, "em") else ("mcmc",)
-    title = (cls.__doc__ or "").strip().partition("\n")[0]
-    return getattr(cls, "card", None) or Card(
-        cls.__name__, title, cls, "", ("audio", "midi"), ("beats", "score", "init"), methods=methods
-    )
+    title = (vars(cls).get("__doc__") or "").strip().partition("\n")[0]
+    if (card := getattr(cls, "card", None)) is None:
+        methods = ("mcmc", "em") if hasattr(cls, "em") else ("mcmc",)
+        side_inputs = ("beats", "score", "init")
+        return Card(cls.__name__, title, cls, "", ("audio", "midi"), side_inputs, methods=methods)
+    parents = {base.card.name for base in cls.__mro__[1:] if "card" in vars(base)}  # type: ignore[attr-defined]
+    if card.name in parents:  # a subclass is another model, and never goes by its parent's name
+        return dataclasses.replace(card, name=cls.__name__, title=title or card.title, settings=cls)
+    return card
+
+
+def definition_of(model: Any) -> str:
+    """The source of the classes that a user wrote for a model, as far as Python can find it."""
+    sources = []
+    for cls in type(model).__mro__[:-1]:
+        if not cls.__module__.startswith("amtzoo."):
+            try:
+                sources.append(inspect.getsource(cls))
+            except (OSError, TypeError):  # typed at a prompt
+                bases = ", ".join(base.__name__ for base in cls.__bases__)
+                sources.append(f"class {cls.__name__}({bases}): ...\n")
+    return "\n\n".join(reversed(sources))
 
 
 def make_model(model: Any, settings: Mapping[str, Any] | None = None) -> Model:

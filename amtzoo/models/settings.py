@@ -9,11 +9,13 @@ import pydantic
 from amtzoo.errors import InputError, suggest
 
 
-def setting(default: Any, about: str, *, decodes: bool = False, **bounds: float) -> Any:
-    """A field with its meaning and unit. One that `decodes` can change without a new fit."""
-    rules = pydantic.Field(default=default, **bounds)  # type: ignore[call-overload]
-    metadata = {"about": about, "decodes": decodes, **bounds}
-    return dataclasses.field(default=rules, metadata=metadata)
+def setting(default: Any, about: str, *, decodes: bool = False, **more: Any) -> Any:
+    """A field with its meaning and unit. One that `decodes` can change without a new fit.
+
+    Further keywords are pydantic's bounds, such as `ge=0`. `formerly` is the value that stands for
+    the behaviour of earlier releases, where the default does not.
+    """
+    return dataclasses.field(default=default, metadata={"about": about, "decodes": decodes, **more})
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
@@ -26,6 +28,15 @@ def settings[T](cls: type[T]) -> type[T]:
 def settings_of(model: Any) -> dict[str, Any]:
     """A model's settings by name."""
     return {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+
+
+def former_settings(model: Any) -> dict[str, Any]:
+    """The values with which a fit was made if it does not state them."""
+    return {
+        f.name: f.metadata["formerly"]
+        for f in dataclasses.fields(model)
+        if "formerly" in f.metadata
+    }
 
 
 def decoding_settings(model: Any) -> set[str]:

@@ -19,7 +19,8 @@ def _verdict(result: Result) -> dict[str, Any]:
     return {
         "about": result.about,
         "diagnostics": found,
-        "meaning": wording.MEANINGS[found["verdict"]],
+        "meaning": wording.meaning(found),
+        "warnings": found.get("warnings", []),
         "found": wording.what_was_found(result),
         "agreement": wording.agreement(found),
     }
@@ -53,6 +54,7 @@ def report_page(result: Result) -> str:
         **_verdict(result),
         images={name: style.image_uri(plot(result)) for name, (plot, ok) in plots.items() if ok},
         panels=[(p, style.image_uri(music_plots.plot_panel(p))) for p in result.panels],
+        tables={title: wording.table_rows(table) for title, table in result.tables.items()},
         engraved=engrave(result.musicxml) if result.musicxml else [],
         players=_players(result),
         edges=(style.TIME_LEFT, style.TIME_RIGHT),

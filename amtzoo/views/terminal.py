@@ -51,8 +51,7 @@ def print_card(card: Card) -> None:
         f"Methods: {', '.join(card.methods)}. By default --tune {card.tune} --draws {card.draws}.",
     )
     rows = [
-        [f.name, getattr(f.default, "default", f.default), f.metadata.get("about", "")]
-        for f in dataclasses.fields(card.settings)
+        [f.name, f.default, f.metadata.get("about", "")] for f in dataclasses.fields(card.settings)
     ]
     print_table([["--set", "default", "meaning"], *rows])
     for name, values in getattr(card.settings, "presets", {}).items():

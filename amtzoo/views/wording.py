@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+
 from amtzoo.harness.result import Result
 
 OFF_PITCH = 5  # cents; any closer to A440 is not worth a sentence
@@ -12,19 +14,34 @@ MEANINGS = {
         "model's real opinion. The model itself can still be wrong about a note."
     ),
     "not converged": (
-        "Chains that began in different places still differ on at least one checked figure. The "
-        "notes that they agree on are usable as a transcription, but do not quote the "
-        "probabilities or learned tables as the model's posterior."
+        "Chains that began in different places still differ on at least one checked figure, so do "
+        "not quote the probabilities or learned tables as the model's posterior."
     ),
     "too few draws": (
         "The run was too short to tell whether the chains agree. The notes are a first look, and "
         "their probabilities are rough."
     ),
     "approximate": (
-        "This fit takes a shortcut in place of exact sampling. The notes are usable as a "
-        "transcription, but it does not measure how sure the model is."
+        "This fit takes a shortcut in place of exact sampling, so it does not measure how sure the "
+        "model is."
     ),
 }
+USABLE = {
+    "not converged": "The notes that the chains agree on are usable as a transcription.",
+    "approximate": "The notes are usable as a transcription.",
+}
+WARNED = "Whatever the verdict, do not rely on the notes that a warning covers."
+
+
+def meaning(diagnostics: dict[str, Any]) -> str:
+    """What the verdict means for someone who wants the notes."""
+    verdict = diagnostics["verdict"]
+    use = WARNED if diagnostics.get("warnings") else USABLE.get(verdict, "")
+    return f"{MEANINGS[verdict]} {use}".strip()
+
+
+def warning_lines(diagnostics: dict[str, Any]) -> list[str]:
+    return [f"Warning: {warning}" for warning in diagnostics.get("warnings", ())]
 
 
 def what_was_found(result: Result) -> str:
@@ -92,6 +109,12 @@ def array_rows(diagnostics: dict[str, Any]) -> list[list[str]]:
         counts = [str(x[key]) for key in ("constant", "mixing", "disagree")]
         rows.append([name, *counts, f"{x['disagree_share']:.1%}", places(x["where"])])
     return rows
+
+
+def table_rows(table: pd.DataFrame) -> list[list[str]]:
+    """A model's table, with its header as the first row."""
+    rows = table.astype(object).where(table.notna(), None).itertuples(index=False)
+    return [list(table.columns), *([figure(value) for value in row] for row in rows)]
 
 
 def _count(number: int, noun: str) -> str:

@@ -16,7 +16,7 @@ def test_transcribe_then_evaluate_a_passage(cli, piece, tmp_path):
     folder = tmp_path / "piece"
     assert status == 0 and str(folder) in out and any("Sampling" in line for line in errors)
     names = {"notes.mid", "notes.csv", "chords.lab", "fit.nc", "diagnostics.json", "report.html"}
-    assert {path.name for path in folder.iterdir()} == names
+    assert {path.name for path in folder.glob("[!.]*")} == names
     rows = list(csv.DictReader((folder / "notes.csv").read_text().splitlines()))
     assert min(float(row["onset"]) for row in rows) >= 1.5
     assert min(float(row["probability"]) for row in rows) >= 0.05

@@ -86,7 +86,7 @@ def test_a_stock_sampler_resumes_with_its_tuning_state(piece, tmp_path):
 def test_the_documented_example_is_checked_from_the_command_line(cli, tmp_path):
     status, out, _ = cli("check", EXAMPLE, "--replicates", 60, "--json", "--out", tmp_path)
     assert (status, json.loads(out)["verdict"]) == (0, "passed")
-    assert {path.name for path in tmp_path.iterdir()} == {"check.json", "geweke.png", "sbc.png"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"check.json", "geweke.png", "sbc.png"}
 
 
 def test_a_failed_check_exits_with_1(cli):

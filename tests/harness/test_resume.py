@@ -15,6 +15,7 @@ import pytest
 import xarray as xr
 
 import amtzoo
+from amtzoo.folders import RECORD
 from amtzoo.harness import checkpoint
 from amtzoo.harness.outputs import folder_names
 
@@ -22,7 +23,7 @@ SHORT = {"model": "chord-nmf", "chains": 2, "tune": 15, "cores": 1, "progress": 
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*") if path.is_file()}
 
 
 def assert_same_fit(fit, other):
@@ -110,7 +111,7 @@ def test_a_full_disk_leaves_earlier_outputs_and_the_draws(cli, piece, saved, tmp
         patch.setattr(Path, "write_bytes", fill_up)
         status, _, errors = cli(*command, "--draws", 30)
     assert status == 1 and "No space left" in errors[-1] and "--resume" in errors[-1]
-    assert {path.name for path in folder.iterdir()} == {*before, "checkpoint.nc"}
+    assert {path.name for path in folder.iterdir()} == {*before, RECORD, "checkpoint.nc"}
     assert contents(folder).items() >= before.items()
     assert cli(*command)[0] == 0
     assert amtzoo.load(folder).idata.posterior.sizes["draw"] == 30

@@ -15,7 +15,7 @@ import numpy as np
 
 from amtzoo.datasets import Piece
 from amtzoo.errors import InputError
-from amtzoo.files import atomic, file_hash, write_text
+from amtzoo.files import atomic, escaped_name, file_hash, readable_name, write_text
 from amtzoo.harness.calibration import with_reference
 from amtzoo.harness.inputs import Recording, read_estimate, read_recording
 from amtzoo.harness.metrics import cut, evaluate
@@ -25,6 +25,7 @@ from amtzoo.harness.run import Options, run
 from amtzoo.harness.study.file import Compare
 from amtzoo.harness.study.patches import Patches
 from amtzoo.harness.train import example_of, train_on
+from amtzoo.harness.witnesses import read_witnesses
 from amtzoo.models.protocol import Inputs
 from amtzoo.models.registry import BUILT_IN, card_of, make_model
 from amtzoo.models.settings import configure
@@ -54,6 +55,7 @@ class Cell:
     seed: int | None = None
     model: str | None = None  # None for another system's notes
     notes: Path | None = None  # those notes, or the ones that a model starts from
+    evidence: tuple[Path, ...] = ()  # other systems' notes, which the model weighs
     settings: dict[str, Any] = field(default_factory=dict)
     run: dict[str, Any] = field(default_factory=dict)
     input: str = "audio"
@@ -62,6 +64,11 @@ class Cell:
     hindsight: dict[str, list[Any]] = field(default_factory=dict)
     compare: Compare | None = None
     keep: str = "notes"
+
+    @property
+    def piece_name(self) -> str:
+        """The piece's id as text, whatever the bytes of its file's name."""
+        return escaped_name(self.piece.id)
 
     @cached_property
     def folder(self) -> Path:
@@ -73,10 +80,11 @@ class Cell:
             [self.hindsight, self.compare and self.compare.model_dump(), self.keep],
             {**self.settings, "trained": trained and file_hash(trained)},
             self.notes and file_hash(self.notes),
+            [file_hash(path) for path in self.evidence],
             source_hash(self.model),
         ]
         key = hashlib.sha256(json.dumps(decides, sort_keys=True, default=str).encode())
-        return Path("cells", f"{self.piece.id[:60]}-{key.hexdigest()[:16]}")
+        return Path("cells", f"{readable_name(self.piece.id)[:60]}-{key.hexdigest()[:16]}")
 
     def finished(self, out: Path) -> Record | None:
         """Its record, if an earlier run left one that did not fail."""
@@ -91,9 +99,8 @@ class Cell:
 def _hash_of_built_in(model: str | None) -> str:
     package = Path(__file__).parents[2]
     folders = {name: package / "models" / name.replace("-", "_") for name in BUILT_IN}
-    own = "".join(p.read_text("utf-8") for p in folders[model].rglob("*.py")) if model else ""
-    # Other models do not matter, unless this one runs them by name.
-    unused = [x for name, x in folders.items() if name != model and f'"{name}"' not in own]
+    used = (model, card_of(model).next_stage) if model else ()
+    unused = [folder for name, folder in folders.items() if name not in used]
     unused += [package / "views", package / "cli"]
     files = sorted(
         path
@@ -107,13 +114,16 @@ def source_hash(model: str | None) -> str:
     """A hash of the code and shipped tables behind a model's results."""
     if model is None or model in BUILT_IN:
         return _hash_of_built_in(model)
-    cls = card_of(model).settings
-    return _hash_of_built_in(None) + cls.__name__ + file_hash(inspect.getfile(cls))
+    cls = type(make_model(model))
+    cards = [base.card for base in cls.__mro__ if "card" in vars(base)]  # type: ignore[attr-defined]
+    names = [name for card in cards for name in (card.name, card.next_stage) if name in BUILT_IN]
+    built_on = "".join(map(_hash_of_built_in, names or [None]))  # type: ignore[list-item]
+    return built_on + cls.__name__ + file_hash(inspect.getfile(cls))
 
 
 def failure(error: BaseException) -> Record:
     cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return {"error": cause.strip().partition("\n")[0]}
+    return {"error": escaped_name(cause).strip().partition("\n")[0]}
 
 
 def store(cell: Cell, out: Path, record: Record) -> Record:
@@ -164,6 +174,7 @@ def _recording(cell: Cell, reference: Transcription) -> Recording:
         beats=reference.beats if "beats" in cell.given else None,
         score=piece.score if "score" in cell.given else None,
         init=read_estimate(cell.notes) if cell.notes else None,
+        evidence=read_witnesses(cell.evidence, piece.id),
         mask=Patches(cell.compare).mask if cell.compare else None,
     )
     return replace(recording, inputs=inputs)
@@ -202,6 +213,7 @@ def _fit(cell: Cell, folder: Path, page: Page, cores: int | None) -> Record:
         "scores": scores(result.transcription),
         "hindsight": hindsight,
         "verdict": found["verdict"],
+        "warnings": found["warnings"],
         "cpu_seconds": found["cpu_seconds"],
         "ess": found.get("variables", {}).get("data_loglik", {}).get("ess_bulk"),
         "observation": result.observation.digest(with_constants=False),

@@ -61,7 +61,7 @@ def comparison_tables(
     groups = defaultdict(list)
     for i, (cell, record) in enumerate(zip(cells, records, strict=True)):
         if "observation" in record:
-            groups[cell.data, cell.piece.id, cell.seed].append(i)
+            groups[cell.data, cell.piece_name, cell.seed].append(i)
     table["held_out_density"] = np.nan
     loo = [["data", "piece", "seed", "system", "elpd", "high k", "az.compare"]]
     for place, members in groups.items():

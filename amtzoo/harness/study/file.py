@@ -42,6 +42,7 @@ class System(Run):
     input: Literal["audio", "midi"] | None = None
     given: list[Literal["beats", "score"]] = []
     init: str | None = None
+    evidence: list[str] = []
     set: dict[str, Any] = {}
     grid: dict[str, list[Any]] = {}
     hindsight: dict[str, list[Any]] = {}

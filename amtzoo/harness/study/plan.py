@@ -10,14 +10,15 @@ from typing import Any
 
 from amtzoo.datasets import Piece, load_dataset
 from amtzoo.errors import InputError, suggest
-from amtzoo.files import PathLike, existing_file
+from amtzoo.files import PathLike, escaped_name, existing_file
 from amtzoo.harness.metrics import METRICS
 from amtzoo.harness.run import Options
 from amtzoo.harness.study.cell import Cell
 from amtzoo.harness.study.file import Data, Run, StudyFile, System, read_study, resolve
+from amtzoo.harness.witnesses import find_evidence
+from amtzoo.models.parts.spectrogram_settings import SpectrogramSettings
 from amtzoo.models.registry import card_of, make_model
 from amtzoo.models.settings import configure, decoding_settings, settings_of
-from amtzoo.models.spectrogram_settings import SpectrogramSettings
 from amtzoo.music.annotations import find_by_stem
 
 SPECTROGRAM = [field.name for field in dataclasses.fields(SpectrogramSettings)]
@@ -79,7 +80,7 @@ def _load(data: Data, folder: Path) -> tuple[str, Data, list[Piece]]:
             raise InputError(
                 f"{name} has no piece '{wanted}'; {suggest(wanted, sorted(ids)[:500])}"
             )
-    return name, data, pieces
+    return escaped_name(name), data, pieces
 
 
 def _rows(study: StudyFile, system: System, folder: Path) -> Iterator[Cell]:
@@ -89,7 +90,7 @@ def _rows(study: StudyFile, system: System, folder: Path) -> Iterator[Cell]:
     if system.midi:
         if extra := system.model_fields_set - {"midi", "name", "data"}:
             raise InputError(f"'{min(extra)}' is for models, not for a folder of MIDI; remove it")
-        name = system.name or resolve(system.midi, folder).name
+        name = system.name or escaped_name(resolve(system.midi, folder).name)
         yield Cell(row=name, system=name)
         return
     assert system.model is not None
@@ -97,7 +98,7 @@ def _rows(study: StudyFile, system: System, folder: Path) -> Iterator[Cell]:
     model = f"{resolve(file, folder)}:{cls}" if file.endswith(".py") else system.model
     card, run = card_of(model), study.run.model_dump() | system.model_dump(exclude_none=True)
     options = Options(**{key: run[key] for key in Run.model_fields})
-    for name in [*system.given, *(["init"] if system.init else [])]:
+    for name in [*system.given, *(x for x in ("init", "evidence") if getattr(system, x))]:
         if name not in card.side_inputs:
             raise InputError(f"{card.name} does not use {name}; remove it")
     if system.input and system.input not in card.inputs:
@@ -166,20 +167,39 @@ def _over_pieces(
         chosen = [piece for piece in chosen if piece.reference().beats]
     other, files = system.midi or system.init, {}
     if other:
-        if not (root := resolve(other, folder)).is_dir():
-            raise InputError(f"{root}: no such folder; check the path")
+        root = _existing_folder(other, folder)
         files = {piece.id: find_by_stem(root, piece.id, "notes") for piece in chosen}
         chosen = [piece for piece in chosen if files[piece.id]]
+    roots = [_existing_folder(text, folder) for text in system.evidence]
+    evidence = {piece.id: [find_evidence(root, piece.id) for root in roots] for piece in chosen}
+    chosen = [piece for piece in chosen if all(evidence[piece.id])]
     if not chosen:
         needs = ", ".join(
-            [*([cell.input] if cell.model else []), *cell.given, *filter(None, [other])]
+            [
+                *([cell.input] if cell.model else []),
+                *cell.given,
+                *filter(None, [other, *system.evidence]),
+            ]
         )
         raise InputError(
             f"no piece of {cell.data} has what it needs ({needs}); limit it with 'data'"
         )
     for piece, seed in itertools.product(chosen, seeds if cell.model else [None]):
         others = tuple(x for x in pieces if x.id != piece.id) if system.train else ()
-        yield replace(cell, piece=piece, seed=seed, notes=files.get(piece.id), training=others)
+        yield replace(
+            cell,
+            piece=piece,
+            seed=seed,
+            notes=files.get(piece.id),
+            evidence=tuple(filter(None, evidence[piece.id])),
+            training=others,
+        )
+
+
+def _existing_folder(text: str, folder: Path) -> Path:
+    if not (root := resolve(text, folder)).is_dir():
+        raise InputError(f"{root}: no such folder; check the path")
+    return root
 
 
 def _require_distinct(cells: list[Cell]) -> None:

@@ -63,7 +63,7 @@ def tidy(cells: Sequence[Cell], records: Sequence[Record]) -> pd.DataFrame:
                 "model": cell.model and card_of(cell.model).name,
                 "method": cell.run.get("method"),
                 **cell.grid,
-                "piece": cell.piece.id,
+                "piece": cell.piece_name,
                 "seed": cell.seed,
                 **record.get("scores", {}),
                 "verdict": record.get("verdict"),

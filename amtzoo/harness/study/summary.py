@@ -53,7 +53,7 @@ def _scores(data: str, table: pd.DataFrame, metrics: list[str], definitions: str
 
 def _hindsight(data: str, table: pd.DataFrame, pairs: list[tuple[Cell, Record]]) -> list[Table]:
     tried = pd.DataFrame(
-        {"system": cell.row, "piece": cell.piece.id, "choice": choice, **scores}
+        {"system": cell.row, "piece": cell.piece_name, "choice": choice, **scores}
         for cell, record in pairs
         for choice, scores in record.get("hindsight", {}).items()
     )

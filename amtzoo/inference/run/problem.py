@@ -29,6 +29,7 @@ class Summary:
 
     A small one is traced. A `large` one keeps a running mean and variance for each chain. If it
     is `labelled`, its entries mean different things in different chains, which are not compared.
+    One named `data_loglik` replaces the usual one, for a model that has a faster form of it.
     """
 
     name: str
@@ -61,7 +62,9 @@ class Problem:
     ) -> None:
         self.observation, self.model, self.steps = observation, model, list(steps)
         self._start = start
-        self.summaries = [Summary("data_loglik", data_loglik(model)), *summaries]
+        own = [summary for summary in summaries if summary.name == "data_loglik"]
+        loglik = own[-1] if own else Summary("data_loglik", data_loglik(model))
+        self.summaries = [loglik, *(x for x in summaries if x.name != loglik.name)]
         sampled = {var for step in self.steps for var in step.vars}
         for rv in model.free_RVs:
             if model.rvs_to_values[rv] not in sampled:
