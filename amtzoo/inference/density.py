@@ -3,18 +3,23 @@
 import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.compile.graph import Tensor, is_family
+from amtzoo.inference.compile.graph import Tensor, data_variables, is_family
 from amtzoo.inference.poisson.likelihood import Factors
 
 
 def data_loglik(model: pm.Model) -> Tensor:
-    """The log likelihood of the observed data."""
+    """The log likelihood of the observed data.
+
+    Counts with a factorised rate are summed over the non-zero cells alone. A likelihood that
+    knows a cheaper way still sets `counts.tag.read_likelihood` to a function from the model to an
+    object with a `loglik()`.
+    """
     factors = Factors.of(model)
     sparse = {}
     if factors:
         read = getattr(factors.rv.tag, "read_likelihood", Factors.of)
         sparse[factors.rv] = read(model).loglik()
-    return sum(sparse[rv] if rv in sparse else _logp(rv) for rv in model.observed_RVs)
+    return sum(sparse[rv] if rv in sparse else _logp(rv) for rv in data_variables(model))
 
 
 def log_posterior(model: pm.Model) -> Tensor:
@@ -23,7 +28,9 @@ def log_posterior(model: pm.Model) -> Tensor:
     This is what steps climb with `maximise`.
     """
     positive = [rv for rv in model.free_RVs if is_family(rv, pm.Gamma, pm.Dirichlet)]
-    terms = [*map(_logp, model.free_RVs), *(pt.log(rv).sum() for rv in positive)]
+    data = data_variables(model)
+    latent = [rv for rv in model.basic_RVs if rv not in data]
+    terms = [*map(_logp, latent), *(pt.log(rv).sum() for rv in positive)]
     return data_loglik(model) + sum(terms) + sum(p.sum() for p in model.potentials)
 
 

@@ -126,6 +126,7 @@ def test_gamma_draws_follow_their_distribution_and_are_independent(call, shape):
         assert stats.pearsonr(ranks[lag:], ranks[:-lag]).pvalue > FALSE_ALARM
 
 
+NO_TERMS = np.zeros((0, 0)), np.zeros((0, 0))
 SWEEPS = {
     "independent cells": (sweep_cells, 1),
     "markov cells": (sweep_cells, 2),
@@ -150,7 +151,7 @@ def test_roll_sweep_leaves_the_enumerated_posterior_unchanged(call, case):
         rate = np.hstack([gains * roll[unit], noise]) @ spectra
         return prior.sum() + stats.poisson.logpmf(data, rate).sum()
 
-    rest = *sound, log_prior, state, weight
+    rest = *sound, log_prior, state, weight, *NO_TERMS
     exact, sweep = softmax([logp(x) for x in rolls]), call(kernel, rolls[0], *rest)
     starts = [rolls[i] for i in rng.choice(len(rolls), 4000, p=exact)]
     ends = [sweep(roll, *rest)[0] for roll in starts]
@@ -168,7 +169,7 @@ def test_ruling_cells_out_by_bounds_matches_the_plain_sweep_for_many_pitches(cal
         *(np.tile(start.astype(np.int8), (frames, 1)), np.arange(frames)),
         *(np.ones((frames, pitches)), np.ones((frames, 1)), np.tile(spectra.sum(1), (frames, 1))),
         *(spectra, *counts.events.twin(data), np.tile(np.log([0.8, 0.2]), (1, pitches, 1, 1))),
-        *(np.zeros(frames, int), np.ones(frames)),
+        *(np.zeros(frames, int), np.ones(frames), *NO_TERMS),
     )
     (found,), (_, plain) = call(sweep_cells, *arguments)(), sweep_cells.twin(rng, *arguments)
     assert found[:, start].mean() < 0.9
@@ -183,6 +184,6 @@ def test_roll_sweep_is_right_when_the_product_of_ratios_would_overflow(call, cas
         kernel,
         *(np.array([[0], [1]], np.int8), np.arange(2), np.ones((2, 1)), np.ones((2, 1))),
         *(np.full((2, 2), 3000.0), spectra, *counts.events.twin(data)),
-        *(np.full((1, 1, histories, 2), np.log(0.5)), np.zeros(2, int), np.ones(2)),
+        *(np.full((1, 1, histories, 2), np.log(0.5)), np.zeros(2, int), np.ones(2), *NO_TERMS),
     )()
     assert new.tolist() == [[1], [0]]

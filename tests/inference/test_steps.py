@@ -141,7 +141,7 @@ def new_child():
 def stray_potential():
     roll = pm.Bernoulli("roll", 0.5, shape=(2, 2))
     observe(gamma() * roll)
-    pm.Potential("penalty", -roll.sum())
+    pm.Potential("penalty", -(roll.sum() ** 2))
     RollStep([roll])
 
 
@@ -151,7 +151,7 @@ def not_a_factor():
 
 
 def transformed():
-    observe(gain := gamma(initval="support_point"))
+    observe(gain := gamma(transform=pm.distributions.transforms.ordered))
     FactorStep([gain])
 
 

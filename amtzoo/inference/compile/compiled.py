@@ -30,9 +30,9 @@ _use_twins = ContextVar("use_twins", default=False)
 
 
 @contextmanager
-def twins() -> Iterator[None]:
+def twins(used: bool = True) -> Iterator[None]:
     """Graphs made inside this block run in NumPy, each kernel replaced by its twin."""
-    token = _use_twins.set(True)
+    token = _use_twins.set(used)
     try:
         yield
     finally:
@@ -106,28 +106,6 @@ class _Split:
         self.structure.append((_of_any_length(variable.type), *origin))
 
 
-class _Caller:
-    """Calls a PyTensor function, after the first time straight through its machine code.
-
-    With a generator among the arguments, numba works out every argument's type in Python, which
-    takes longer than a small step does. `Compiled` always passes the same types.
-    """
-
-    def __init__(self, function: Any) -> None:
-        self.function = function
-        self.entries: dict[tuple[int, ...], Any] = {}  # by the arguments' numbers of dimensions
-
-    def __call__(self, arguments: list[Any]) -> list[Any]:
-        dimensions = tuple(getattr(x, "ndim", -1) for x in arguments)
-        if entry := self.entries.get(dimensions):
-            return list(entry(tuple(arguments)))
-        outputs = self.function(*arguments)
-        versions = getattr(getattr(self.function.vm, "jit_fn", None), "overloads", {})
-        if len(versions) == 1:
-            self.entries[dimensions] = next(iter(versions.values())).entry_point
-        return outputs
-
-
 class Compiled:
     """A function from named inputs to a list of arrays, compiled at its first call."""
 
@@ -153,7 +131,7 @@ class Compiled:
             value = values[name]
             # Numba would compile once more for each other layout, and for read-only arrays.
             arguments[slot] = value if dtype is None else np.require(value, dtype, ("C", "W", "A"))
-        return self._function(arguments)
+        return self._function(*arguments)
 
     def _build(self) -> None:
         split = _Split(*self._graph)
@@ -181,5 +159,5 @@ class Compiled:
                 trust_input=True,
                 on_unused_input="ignore",
             )
-            _functions[key] = _Caller(function)
+            _functions[key] = function
         self._function = _functions[key]

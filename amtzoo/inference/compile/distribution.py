@@ -16,9 +16,18 @@ PLAIN = {"default_transform": None}  # Gibbs steps work on the values themselves
 
 
 class ChainRV(RandomVariable):
-    """One unbatched sequence, whose `draw` runs both in Python and under numba."""
+    """One unbatched sequence, whose `draw` runs both in Python and under numba.
+
+    A subclass's `name`, such as "markov_chain", is printed as `MarkovChain`, in LaTeX too.
+    """
 
     draw: Callable[..., Array]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "name" in vars(cls) and "_print_name" not in vars(cls):
+            title = cls.name.title().replace("_", "")
+            cls._print_name = title, rf"\operatorname{{{title}}}"
 
     @classmethod
     def rng_fn(cls, rng: Generator, *arguments: Any) -> Array:

@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.gradient import pullback
-from pytensor.graph.traversal import walk
+from pytensor.graph.traversal import ancestors, walk
 from pytensor.tensor.basic import Alloc, Join
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
@@ -31,7 +32,26 @@ _REARRANGING = (
 
 
 class UnsupportedModel(TypeError):
-    """A step was asked to sample a variable whose conditional it does not cover."""
+    """A step was asked to sample a variable whose conditional it does not cover.
+
+    If the step could sample its other variables without it, `variable` is that one.
+    """
+
+    def __init__(self, message: str, variable: Tensor | None = None) -> None:
+        super().__init__(message)
+        self.variable = variable
+
+
+def free(model: pm.Model, *names: str) -> list[Tensor]:
+    """Those of the named variables that the model has, and that are neither fixed nor observed."""
+    by_name = {rv.name: rv for rv in model.free_RVs}
+    return [by_name[name] for name in names if name in by_name]
+
+
+def data_variables(model: pm.Model) -> list[Tensor]:
+    """The observed variables that are data, without any latent ones that `pm.observe` has fixed."""
+    above = set(ancestors(x for rv in model.observed_RVs for x in rv.owner.inputs))
+    return [rv for rv in model.observed_RVs if rv not in above]
 
 
 def params(rv: Tensor) -> list[Tensor]:
@@ -45,10 +65,11 @@ def is_family(rv: Tensor, *families: type) -> bool:
 
 
 def require_family(rv: Tensor, step: str, *families: type) -> None:
+    """Raise `UnsupportedModel`, in the name of `step`, unless `rv` has one of these priors."""
     if not is_family(rv, *families):
         names = " or ".join(family.__name__ for family in families)
         found = getattr(rv.owner.op, "name", rv.owner.op)
-        raise UnsupportedModel(f"{step} needs '{rv.name}' to be {names}, but it is {found}")
+        raise UnsupportedModel(f"{step} needs '{rv.name}' to be {names}, but it is {found}", rv)
 
 
 def uses(model: pm.Model, expressions: Iterable[Tensor], rv: Tensor) -> bool:
@@ -70,8 +91,14 @@ def children(model: pm.Model, rv: Tensor) -> list[Tensor]:
 
 
 def is_scalar_op(expression: Tensor, kind: type) -> bool:
+    """Whether the expression's last operation is this elementwise one."""
     op = expression.owner and expression.owner.op
     return isinstance(op, Elemwise) and isinstance(op.scalar_op, kind)
+
+
+def is_rearrangement(expression: Tensor) -> bool:
+    """Whether the expression's last operation only moves or copies entries."""
+    return expression.owner is not None and isinstance(expression.owner.op, _REARRANGING)
 
 
 def is_product(expression: Tensor) -> bool:
@@ -100,7 +127,7 @@ def is_monomial(model: pm.Model, expression: Tensor, rv: Tensor, scaled: bool = 
     inputs = expression.owner.inputs
     tied = [x for x in inputs if uses(model, [x], rv)]
     allowed = (
-        isinstance(expression.owner.op, _REARRANGING)
+        is_rearrangement(expression)
         or is_scalar_op(expression, ps.Cast)
         or (is_scalar_op(expression, ps.Switch) and inputs[0] not in tied)
         or (scaled and is_scalar_op(expression, ps.Mul) and len(tied) == 1)
@@ -125,6 +152,13 @@ def substitute(expression: Tensor, replacements: Mapping[Tensor, Tensor]) -> Ten
     return rebuild(expression)
 
 
+def replace_within(
+    model: pm.Model, expression: Tensor, replacements: Mapping[Tensor, Tensor]
+) -> Tensor:
+    """`substitute`, but not in the parameters of the model's random variables, which stay whole."""
+    return substitute(expression, {**{rv: rv for rv in model.basic_RVs}, **replacements})
+
+
 def gather(
     expression: Tensor, rv: Tensor, amounts: Tensor, values: Mapping[Tensor, Tensor]
 ) -> Tensor:
@@ -142,11 +176,13 @@ def gather(
 
 
 def values_of(model: pm.Model) -> dict[Tensor, Tensor]:
-    """Each random variable's value, as an expression of a point's entries or of the data."""
-    values: dict[Tensor, Tensor] = {}
-    for rv in model.basic_RVs:
-        value, transform = model.rvs_to_values[rv], model.rvs_to_transforms[rv]
-        if transform is not None:
-            value = transform.backward(value, *(substitute(x, values) for x in rv.owner.inputs))
-        values[rv] = value
+    """Each random variable's value, as an expression of a point's entries or of the data.
+
+    A point holds a transformed variable on PyMC's unconstrained scale, and this undoes that.
+    """
+    values = {rv: model.rvs_to_values[rv] for rv in model.basic_RVs}
+    for rv in model.free_RVs:  # parents come first, and a transform's bounds may be parents
+        if (transform := model.rvs_to_transforms[rv]) is not None:
+            value = substitute(transform.backward(values[rv], *rv.owner.inputs), values)
+            values[rv] = pt.specify_broadcastable(value, *np.flatnonzero(rv.broadcastable))
     return values

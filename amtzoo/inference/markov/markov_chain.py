@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from amtzoo.inference.compile.distribution import ChainRV
 from amtzoo.inference.compile.graph import Tensor
+from amtzoo.inference.markov.hmm_kernels import viterbi
 
 
 class _MarkovChainRV(ChainRV):
@@ -25,7 +26,25 @@ class _MarkovChainRV(ChainRV):
 
 
 class MarkovChain(pm.Discrete):
-    """A path of `steps` states, from `initial` probabilities and from x to `transitions`."""
+    r"""A path of states, numbered from 0.
+
+    .. math:: p(z) = \pi_{z_0} \prod_{n \ge 1} A_{z_{n-1} z_n}
+
+    Parameters
+    ----------
+    initial : tensor, states
+        The probabilities π of the first state.
+    transitions : tensor, states x states
+        The probabilities A of moving from the row's state to the column's.
+    steps : int or scalar tensor
+        The length of the path.
+
+    Examples
+    --------
+    >>> turns = MarkovChain.dist([0.0, 1.0], [[0.0, 1.0], [1.0, 0.0]], 4)
+    >>> pm.draw(turns, mode="FAST_COMPILE")
+    array([1, 0, 1, 0])
+    """
 
     rv_op = _MarkovChainRV()
 
@@ -35,7 +54,10 @@ class MarkovChain(pm.Discrete):
         return super().dist(parameters, **kwargs)
 
     def support_point(rv, size: Any, initial: Tensor, transitions: Tensor, steps: Tensor) -> Tensor:
-        return pt.zeros_like(steps)
+        loglik = pt.zeros((steps.shape[0], initial.shape[0]))
+        return viterbi(loglik, initial.astype("float64"), transitions.astype("float64"))
 
     def logp(path: Tensor, initial: Tensor, transitions: Tensor, steps: Tensor) -> Tensor:
-        return pt.log(initial[path[0]]) + pt.log(transitions[path[:-1], path[1:]]).sum()
+        state = pt.clip(path, 0, initial.shape[0] - 1)
+        logp = pt.log(initial[state[0]]) + pt.log(transitions[state[:-1], state[1:]]).sum()
+        return pt.switch(pt.eq(state, path).all(), logp, -np.inf)

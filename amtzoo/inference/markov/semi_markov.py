@@ -54,7 +54,33 @@ def state_of(path: Tensor) -> Tensor:
 
 
 class SemiMarkov(pm.Discrete):
-    """Segments whose states follow `transitions[context]` and lengths `durations[phase]`."""
+    r"""An explicit-duration Markov chain: segments, each with a state and a length.
+
+    .. math:: p(z, d) = \pi_{z_0} \prod_{j \ge 1} A_{z_{j-1} z_j} \prod_j D_{z_j}(d_j)
+
+    The value is steps x 2. Column 0, `state_of(path)`, is each step's state, numbered from 0.
+    Column 1 is its age: 0 where a segment begins, then 1, 2 and so on. A state may follow itself,
+    and the end of the data may cut the last segment short.
+
+    Parameters
+    ----------
+    initial : tensor, contexts x states
+    transitions : tensor, contexts x states x states
+        From the row's state to the column's.
+    context : integer tensor, steps
+        The tables from which a segment that begins at each step takes its state.
+    durations : tensor, phases x states x longest
+        The probability of lasting 1, 2, ... steps.
+    phase : integer tensor, steps
+        The table from which a segment that begins at each step takes its length.
+
+    Examples
+    --------
+    >>> same = np.zeros(4, int)
+    >>> pairs = SemiMarkov.dist([[1.0]], [[[1.0]]], same, [[[0.0, 1.0]]], same)
+    >>> pm.draw(pairs, mode="FAST_COMPILE")[:, 1]
+    array([0, 1, 0, 1])
+    """
 
     rv_op = _SemiMarkovRV()
 

@@ -1,7 +1,8 @@
-"""The steps of a hidden Markov model that emits a binary roll."""
+"""The steps of a hidden Markov or semi-Markov model that emits a roll."""
 
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.basic import equal_computations
 
 from amtzoo.inference.compile.graph import (
     Tensor,
@@ -14,9 +15,12 @@ from amtzoo.inference.compile.graph import (
     uses,
 )
 from amtzoo.inference.compile.step import Step, Update
+from amtzoo.inference.compile.terms import read_terms
 from amtzoo.inference.markov.hmm_kernels import sample_path, viterbi
+from amtzoo.inference.markov.hsmm_kernels import best_segments, sample_segments
 from amtzoo.inference.markov.markov_chain import MarkovChain
-from amtzoo.inference.roll.prior import RollPrior
+from amtzoo.inference.markov.semi_markov import SemiMarkov, state_of
+from amtzoo.inference.roll.prior import RollPrior, prior_weights
 from amtzoo.inference.roll.steps import rolls_of
 
 
@@ -30,28 +34,67 @@ def state_loglik(prior: RollPrior) -> Tensor:
 
 
 class PathStep(Step):
-    """Forward filtering, backward sampling of a `MarkovChain` whose states pick a roll's prior."""
+    """Draws the whole path of a `MarkovChain` or `SemiMarkov` whose states pick a roll's prior.
+
+    The conditional is p(path | roll, tables), by forward filtering and backward sampling, and
+    `maximise` gives the Viterbi path. The roll's probabilities must be `table[path]`, or
+    `table[state_of(path)]` for a semi-Markov chain. Potentials may have a term for each step.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     path = MarkovChain("path", [0.5, 0.5], [[0.8, 0.2], [0.2, 0.8]], 3)
+    ...     table = pt.as_tensor([[0.01], [0.99]])
+    ...     roll = pm.Bernoulli("roll", table[path], observed=[[1], [1], [0]])
+    ...     step = PathStep([path], maximise=True)
+    >>> step.step({"path": np.zeros(3, int)})[0]["path"]
+    array([1, 1, 0])
+    """
 
     def update(self, update: Update, *rvs: Tensor) -> None:
         (path,) = rvs
-        require_family(path, self.name, MarkovChain)
-        initial, transitions, steps = params(path)
-        loglik = pt.zeros((steps.shape[0], initial.shape[0]))
-        for prior in rolls_of(self, path):
-            tables, state = prior.tables()
-            if state is not path or uses(self.model, tables, path):
+        require_family(path, self.name, MarkovChain, SemiMarkov)
+        if is_family(path, SemiMarkov):
+            initial, *_, phase = prior = params(path)
+            loglik = self._loglik(path, state_of(path), phase.shape[0], initial.shape[1])
+            chain, best, sample = [loglik[:, None], *prior], best_segments, sample_segments
+        else:
+            initial, transitions, steps = params(path)
+            loglik = self._loglik(path, path, steps.shape[0], initial.shape[0])
+            chain, best, sample = [loglik, initial, transitions], viterbi, sample_path
+        update.set(path, best(*chain) if update.maximise else update.draw(sample, *chain)[0])
+
+    def _loglik(self, path: Tensor, state: Tensor, steps: Tensor, states: Tensor) -> Tensor:
+        """Steps x states: the log density of all that depends on the path."""
+        weights = [weight.terms[0] for weight in prior_weights(self.model)]
+        terms = read_terms(self.model, path, states, cells=state, known=weights)
+        loglik = pt.zeros((steps, states)) if terms.by_cell is None else terms.by_cell
+        for prior in rolls_of(self, path, terms.potentials):
+            tables, rows = prior.tables()
+            if not equal_computations([rows], [state]) or uses(self.model, tables, path):
+                index = path.name if state is path else f"state_of({path.name})"
                 raise UnsupportedModel(
-                    f"{self.name} needs the prior of '{prior.roll.name}' to be table[{path.name}]"
+                    f"{self.name} needs the prior of '{prior.roll.name}' to be table[{index}]"
                 )
             loglik = loglik + state_loglik(prior)
-        chain = loglik, initial, transitions
-        update.set(
-            path, viterbi(*chain) if update.maximise else update.draw(sample_path, *chain)[0]
-        )
+        return loglik
 
 
 class DirichletStep(Step):
-    """Conjugate draws of a `MarkovChain`'s initial and transition probabilities."""
+    """Conjugate draws of a `MarkovChain`'s initial and transition probabilities.
+
+    The conditional of each row is p(A | path) = Dirichlet(α + the moves that the path makes from
+    that state), however the variable's entries are tied or scaled into the chain's tables.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     moves = pm.Dirichlet("moves", np.ones((2, 2)), default_transform=None)
+    ...     path = MarkovChain("path", [0.5, 0.5], moves, 3, observed=[0, 1, 1])
+    ...     step = DirichletStep([moves], maximise=True)
+    >>> step.step({"moves": np.full((2, 2), 0.5)})[0]["moves"][0].round(2)
+    array([0.33, 0.67])
+    """
 
     def update(self, update: Update, *rvs: Tensor) -> None:
         for rv in rvs:
@@ -68,7 +111,8 @@ class DirichletStep(Step):
                     if not is_monomial(self.model, table, rv):
                         raise UnsupportedModel(
                             f"{self.name} needs '{rv.name}' to be a factor of the probabilities "
-                            f"of '{path.name}'"
+                            f"of '{path.name}'",
+                            rv,
                         )
                     if uses(self.model, [table], rv):
                         shares = counts / pt.maximum(table, 1e-300)

@@ -24,10 +24,27 @@ class _GammaChainRV(ChainRV):
 
 
 class GammaChain(pm.Continuous):
-    """The gamma Markov chain of Cemgil and Dikmen: `2 * length - 1` positive links.
+    r"""The gamma Markov chain of Cemgil and Dikmen (2007): `2 * length - 1` positive links.
 
-    The even links are a smooth sequence that starts near `mean`; the odd ones tie them together,
-    the more tightly the larger `tie` is. `link[i] ~ Gamma(tie, rate = tie * link[i - 1])`.
+    .. math:: x_i \sim \operatorname{Gamma}(a, \text{rate} = a x_{i-1}), \quad x_{-1} = 1 / m
+
+    The even links, `links[::2]`, are a smooth sequence, and they alone may enter a rate that
+    `FactorStep` samples. The odd links are auxiliary variables that tie them together.
+
+    Parameters
+    ----------
+    tie : positive scalar
+        The shape a. The larger it is, the smoother the sequence.
+    mean : positive scalar
+        The mean m of the first link.
+    length : int or scalar tensor
+        The number of even links.
+
+    Examples
+    --------
+    >>> links = pm.draw(GammaChain.dist(1e9, 2.0, 3), mode="FAST_COMPILE")
+    >>> links.round(2)
+    array([2. , 0.5, 2. , 0.5, 2. ])
     """
 
     rv_op = _GammaChainRV()
@@ -41,5 +58,6 @@ class GammaChain(pm.Continuous):
         return pt.switch(steps % 2, 1 / mean, mean)
 
     def logp(links: Tensor, tie: Tensor, mean: Tensor, steps: Tensor) -> Tensor:
-        before = pt.concatenate([(1 / mean)[None], links[:-1]])
+        positive = pt.switch(links > 0, links, 1.0)  # any other link's own density is 0
+        before = pt.concatenate([(1 / mean)[None], positive[:-1]])
         return pm.logp(pm.Gamma.dist(tie, tie * before), links).sum()

@@ -13,9 +13,31 @@ from amtzoo.inference.poisson.count_kernels import cell_rates, exposure, nonzero
 
 
 def poisson_counts(gains: Tensor, spectra: Tensor, observation: Observation) -> Tensor:
-    """Declare `counts ~ Poisson(gains @ spectra)`; gains are frames x parts, spectra parts x bins.
+    """Declare `counts ~ Poisson(gains @ spectra)`, with the data `data` and the mask `mask`.
 
     A masked cell has rate 0 and count 0, so it adds nothing to the log density.
+
+    Parameters
+    ----------
+    gains : tensor, frames x parts
+    spectra : tensor, parts x bins
+        The product of a gain and an entry of its spectrum is in counts.
+    observation : Observation
+        Its data are frames x bins of whole numbers.
+
+    Returns
+    -------
+    random variable
+        The observed counts.
+
+    Examples
+    --------
+    >>> observation = Observation(np.array([[3, 0]]), ("time", "frequency"), {})
+    >>> with pm.Model() as model:
+    ...     gain = pm.Gamma("gain", 2.0, 1.0, shape=(1, 1))
+    ...     counts = poisson_counts(gain, np.array([[2.0, 0.5]]), observation)
+    >>> model.observed_RVs
+    [counts]
     """
     data = pm.Data("data", observation.data, dims=observation.dims)
     mask = pm.Data("mask", observation.seen, dims=observation.dims)
@@ -48,8 +70,7 @@ class Factors:
 
     def gain_blocks(self) -> list[Tensor]:
         """The blocks of columns that the gains were joined from, or else the gains alone."""
-        op = self.gains.owner and self.gains.owner.op
-        return self.gains.owner.inputs if isinstance(op, Join) and op.axis == 1 else [self.gains]
+        return _column_blocks(self.gains)
 
     def gain_exposure(self) -> Tensor:
         """How many counts a unit of each gain is expected to cause."""
@@ -65,3 +86,24 @@ class Factors:
         rates = cell_rates(starts, bins, self.gains, self.spectra)
         expected = (self.gains * self.gain_exposure()).sum()
         return (counts * pt.log(rates)).sum() - expected - pt.gammaln(counts + 1.0).sum()
+
+
+def _column_blocks(matrix: Tensor) -> list[Tensor]:
+    """Blocks whose concatenation is the matrix. A factor outside a concatenation moves inside."""
+    op = matrix.owner and matrix.owner.op
+    if isinstance(op, Join) and op.axis == 1:
+        return [block for joined in matrix.owner.inputs for block in _column_blocks(joined)]
+    if not any(is_scalar_op(matrix, kind) for kind in (ps.Mul, ps.TrueDiv, ps.Cast, ps.Identity)):
+        return [matrix]
+    inputs = matrix.owner.inputs
+    for joined in inputs:
+        if len(parts := _column_blocks(joined)) > 1:
+            blocks, first = [], 0
+            for part in parts:
+                columns, first = slice(first, first + part.shape[1]), first + part.shape[1]
+                sliced = [x if x.broadcastable[1] else x[:, columns] for x in inputs]
+                blocks.append(
+                    op(*(part if x is joined else y for x, y in zip(inputs, sliced, strict=True)))
+                )
+            return blocks
+    return [matrix]

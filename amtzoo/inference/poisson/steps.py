@@ -29,6 +29,7 @@ SHORTCUT = "Counts were shared in proportion, not drawn, so the posterior is too
 
 
 def require_factors(model: pm.Model, step: str) -> Factors:
+    """The model's `poisson_counts`, without which `step` refuses it."""
     factors = Factors.of(model)
     if factors is None:
         raise UnsupportedModel(f"{step} needs a likelihood declared with poisson_counts")
@@ -45,10 +46,34 @@ def _leaves(expression: Tensor) -> list[Tensor]:
 class FactorStep(Step):
     """Gibbs draws of gamma, gamma-chain and Dirichlet factors of the rate, in the order given.
 
-    Each count is first given to one part by a multinomial draw, and the allocation is dropped when
-    the step ends. With `expected`, counts are shared in proportion instead. That is the E-step when
-    maximising; when sampling it is a common shortcut, whose posterior is too narrow. With
-    `single_site`, a gamma chain is drawn a link at a time, and its ranges are not rescaled.
+    This is the data augmentation of Cemgil (2009). Each count is first allocated to one part of
+    the rate by a multinomial draw. Given the allocation, a factor x with a Gamma(a, b) prior has
+    the conditional Gamma(a + its counts, b + its exposure), where the exposure is the counts that
+    x = 1 is expected to cause. The allocation is dropped when the step ends.
+
+    Parameters
+    ----------
+    vars : sequence of random variables
+        Each must enter the gains or the spectra of `poisson_counts` once, as a factor. It may be
+        tied, shifted and scaled on the way.
+    expected : bool
+        Share the counts in proportion to the parts, in place of the draw. That is the E-step when
+        maximising; when sampling it is a common shortcut, whose posterior is too narrow.
+    single_site : bool
+        Draw a gamma chain a link at a time, and do not rescale its ranges.
+    **options
+        As for `Step`.
+
+    Examples
+    --------
+    >>> from amtzoo.modelling import Observation, poisson_counts
+    >>> observation = Observation(np.array([[3, 1]]), ("time", "frequency"), {})
+    >>> with pm.Model():
+    ...     gain = pm.Gamma("gain", 2.0, 1.0, shape=(1, 1), default_transform=None)
+    ...     counts = poisson_counts(gain, np.array([[1.5, 0.5]]), observation)
+    ...     step = FactorStep([gain], maximise=True)
+    >>> step.step({"gain": np.ones((1, 1))})[0]["gain"]  # (2 + 4) / (1 + 2)
+    array([[2.]])
     """
 
     def __init__(
@@ -79,7 +104,8 @@ class FactorStep(Step):
         leaves = _leaves(factors.gains) + _leaves(factors.spectra)
         found = [leaf for leaf in leaves if uses(self.model, [leaf], rv)]
         if len(found) != 1 or not is_monomial(self.model, found[0], rv):
-            raise UnsupportedModel(f"{self.name} needs '{rv.name}' to be one factor of the rate")
+            message = f"{self.name} needs '{rv.name}' to be one factor of the rate"
+            raise UnsupportedModel(message, rv)
 
     def _gather(self, update: Update, rv: Tensor, pairs: Pairs) -> Tensor:
         ((matrix, amounts),) = [pair for pair in pairs if uses(self.model, pair[:1], rv)]
@@ -112,6 +138,7 @@ class FactorStep(Step):
         return split(factors.cells(), gains, spectra)
 
     def _conditional(self, update: Update, rv: Tensor, counts: Tensor, exposure: Tensor) -> Tensor:
+        """A draw of `rv` given each entry's allocated counts and exposure."""
         if is_family(rv, pm.Gamma):
             shape, scale = params(rv)
             return update.gamma(shape + counts, 1 / scale + exposure)

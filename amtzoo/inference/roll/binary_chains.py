@@ -31,7 +31,24 @@ def previous(cells: Tensor) -> Tensor:
 
 
 class BinaryChains(pm.Discrete):
-    """Columns of 0 and 1: a cell is 1 with probability `start` after a 0, `stay` after a 1."""
+    r"""A roll whose columns are two-state Markov chains: 0 is silence, and 1 is sound.
+
+    .. math::
+        p(s_{nk} = 1) = \text{stay}_{nk} \, s_{n-1,k} + \text{start}_{nk} \, (1 - s_{n-1,k})
+
+    Before the first row, every pitch is silent.
+
+    Parameters
+    ----------
+    start, stay : tensors, units x pitches
+        The probability of a 1 after a 0, and after a 1.
+
+    Examples
+    --------
+    >>> blinks = BinaryChains.dist(np.ones((3, 1)), np.zeros((3, 1)))
+    >>> pm.draw(blinks, mode="FAST_COMPILE").ravel().tolist()
+    [1, 0, 1]
+    """
 
     rv_op = _BinaryChainsRV()
 

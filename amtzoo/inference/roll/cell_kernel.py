@@ -9,7 +9,7 @@ off these rule out silent cells, and only the rest are worked out one at a time.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -26,34 +26,63 @@ ROUNDING = 0.01  # allowed for in the log of a product that was made in single p
 WIDE = 32  # pitches in one round of the loop that takes them side by side
 
 
-class Evidence:
-    """For the twins: what the data say about each row of the roll, given the other rows."""
+class SwitchedCounts(NamedTuple):
+    """The counts, and the parts of their rate. Those that the roll switches come first."""
 
-    def __init__(self, *sound: Array) -> None:
-        roll, unit, gains, other_gains, self.exposure, self.spectra, starts, bins = sound
+    unit: Array  # frames: each one's row of the roll
+    gains: Array  # frames x pitches, as they are when a pitch is on
+    other_gains: Array  # frames x other parts
+    exposure: Array  # frames x parts: the counts that a gain of 1 is expected to cause
+    spectra: Array  # parts x bins
+    starts: Array  # frames + 1: where each frame's events begin
+    bins: Array  # events: the bin of each
+
+
+class LogPrior(NamedTuple):
+    """The log prior of a roll. The terms of potentials are empty arrays if there are none."""
+
+    table: Array  # states x pitches x cell before x cell; one "cell before" if independent
+    state: Array  # units
+    weight: Array  # units: the power to which the table's probabilities are raised
+    cell_odds: Array  # units x pitches: what potentials add to a cell's log odds
+    by_count: Array  # units x (pitches + 1): what they add when so many cells are on
+
+
+class RowOdds:
+    """For the twins: the log odds that the data and the potentials give each row's cells."""
+
+    def __init__(self, roll: Array, counts: SwitchedCounts, prior: LogPrior) -> None:
+        unit, gains, other_gains, self.exposure, self.spectra, starts, bins = counts
         places = frames_of(starts) * self.spectra.shape[1] + bins
         cells, self.counts = np.unique(places, return_counts=True)
         self.frames, self.bins = np.divmod(cells, self.spectra.shape[1])
-        self.roll, self.unit, self.gains = roll.copy(), unit, gains
+        self.roll, self.unit, self.gains, self.prior = roll.copy(), unit, gains, prior
         self.rates = (np.hstack([gains * roll[unit], other_gains]) @ self.spectra).ravel()[cells]
         self.units = unit[self.frames]
 
     def of_row(self, k: int) -> Array:
-        """Each unit's log likelihood with pitch `k` on, less that with it off."""
+        """Each unit's log density with pitch `k` on, less that with it off, given other rows."""
         self.part = self.gains[:, k][self.frames] * self.spectra[k][self.bins]
         without = self.rates - self.part * self.roll[:, k][self.units]
         self.rest, length = np.maximum(without, self.rates * LEAST_SHARE), len(self.roll)
         gained = np.bincount(self.units, self.counts * np.log1p(self.part / self.rest), length)
-        return gained - np.bincount(self.unit, self.gains[:, k] * self.exposure[:, k], length)
+        odds = gained - np.bincount(self.unit, self.gains[:, k] * self.exposure[:, k], length)
+        if len(self.prior.cell_odds):
+            odds += self.prior.cell_odds[:, k]
+        if len(self.prior.by_count):
+            others = self.roll.sum(1) - self.roll[:, k]
+            odds += np.diff(self.prior.by_count)[np.arange(length), others]
+        return odds
 
     def set_row(self, k: int, row: Array) -> None:
         self.roll[:, k] = row
         self.rates = self.rest + self.part * row[self.units]
 
 
-def _sweep_cells(rng: Generator, *arguments: Array) -> tuple[Any, ...]:
-    *sound, log_prior, state, weight = arguments
-    evidence = Evidence(*sound)
+def _sweep_cells(
+    rng: Generator, roll: Array, counts: SwitchedCounts, roll_prior: LogPrior
+) -> tuple[Any, ...]:
+    (log_prior, state, weight, *_), evidence = roll_prior, RowOdds(roll, counts, roll_prior)
     for k, row in enumerate(evidence.roll.T.copy()):
         needed = rng.logistic(size=len(row)) - evidence.of_row(k)
         prior = weight[:, None, None] * log_prior[state, k]
@@ -91,9 +120,9 @@ def event_rates(
 
 
 @inlined
-def log_ratio(change: float, spectrum: Array, heard: Any, t: int) -> float:
+def log_ratio(change: float, spectrum: Array, events: Any, t: int) -> float:
     """The sum over frame `t`'s events of log(1 + change * spectrum / rate), as one product."""
-    starts, bins, inverse, found = heard
+    starts, bins, inverse, found = events
     first, count = np.uint64(starts[t]), np.uint64(starts[t + 1] - starts[t])
     look_up(spectrum, bins, starts[t], starts[t + 1] - starts[t], found)
     product = 1.0
@@ -108,9 +137,9 @@ def log_ratio(change: float, spectrum: Array, heard: Any, t: int) -> float:
 
 
 @inlined
-def change_rates(change: float, spectrum: Array, heard: Any, t: int) -> None:
+def change_rates(change: float, spectrum: Array, events: Any, t: int) -> None:
     """Add `change * spectrum` to frame `t`'s rate."""
-    starts, bins, inverse, found = heard
+    starts, bins, inverse, found = events
     look_up(spectrum, bins, starts[t], starts[t + 1] - starts[t], found)
     for n in range(np.uint64(starts[t + 1] - starts[t])):
         event = np.uint64(starts[t]) + n
@@ -118,9 +147,9 @@ def change_rates(change: float, spectrum: Array, heard: Any, t: int) -> None:
 
 
 @inlined
-def _add_bounds(bounds: Array, lowest: int, gains: Array, side: Any, heard: Any, t: int) -> None:
-    """Add frame `t`'s `log_ratio` for switching on each pitch from `lowest` up, or more."""
-    (starts, bins, inverse, _), (by_bin, gain, product) = heard, side
+def _add_bounds(bounds: Array, lowest: int, gains: Array, packed: Any, events: Any, t: int) -> None:
+    """Add an upper bound on frame `t`'s `log_ratio` for switching on each pitch from `lowest`."""
+    (starts, bins, inverse, _), (by_bin, gain, product) = events, packed
     low, high, one = np.uint64(lowest // WIDE * WIDE), np.uint64(len(product)), np.float32(1)
     for k in range(low, np.uint64(len(bounds))):
         gain[k], product[k] = gains[t, k], one
@@ -140,34 +169,23 @@ def _add_bounds(bounds: Array, lowest: int, gains: Array, side: Any, heard: Any,
 
 @kernel(pt.bmatrix, twin=_sweep_cells, random=True)
 def sweep_cells(
-    rng: Generator,
-    roll: Array,
-    unit: Array,
-    gains: Array,
-    other_gains: Array,
-    exposure: Array,
-    spectra: Array,
-    starts: Array,
-    bins: Array,
-    log_prior: Array,
-    state: Array,
-    weight: Array,
+    rng: Generator, roll: Array, counts: SwitchedCounts, roll_prior: LogPrior
 ) -> tuple[Any, ...]:
-    """Draw every cell of the roll once, with the allocation integrated out.
+    """Draw each cell from p(cell | all others, factors, counts), with the allocation summed out.
 
-    `unit` is each frame's unit, and `(starts, bins)` are the events.
-    `log_prior[state[n], k, before, now]` is the log prior of a cell, raised to `weight[n]`; its
-    `before` axis has length 1 for an independent prior. Time grows with the sum of the counts.
+    Time grows with the sum of the counts.
     """
+    unit, gains, other_gains, exposure, spectra, starts, bins = counts
+    log_prior, state, weight, cell_odds, by_count = roll_prior
     roll, spectra, (units, pitches) = roll.copy(), np.ascontiguousarray(spectra), roll.shape
     inverse = event_rates(roll, unit, gains, other_gains, spectra, (starts, bins))
-    heard = starts, bins, inverse, np.empty(len(bins))
+    events = starts, bins, inverse, np.empty(len(bins))  # the last is scratch space
     lanes = padded(pitches, WIDE)
     by_bin = np.zeros((spectra.shape[1], lanes), np.float32)
     for f in range(len(by_bin)):
         for k in range(pitches):
             by_bin[f, k] = spectra[k, f]
-    side = by_bin, np.zeros(lanes, np.float32), np.ones(lanes, np.float32)
+    packed = by_bin, np.zeros(lanes, np.float32), np.ones(lanes, np.float32)
     # Each unit's frames, as a linked list.
     head, following = np.full(units, -1), np.full(len(unit), -1)
     for t in range(len(unit) - 1, -1, -1):
@@ -186,26 +204,34 @@ def sweep_cells(
             if markov and n + 1 < units:
                 c, after = state[n + 1], roll[n + 1, k]
                 needed[k] -= weight[n + 1] * (log_prior[c, k, 1, after] - log_prior[c, k, 0, after])
-        t, are_bounds_valid = head[n], False
+        for k in range(pitches if len(cell_odds) else 0):
+            needed[k] -= cell_odds[n, k]
+        t, are_bounds_valid, sounding = head[n], False, 0
+        for k in range(pitches if len(by_count) else 0):
+            sounding += roll[n, k]
         while t >= 0:
             for k in range(pitches):
                 needed[k] += gains[t, k] * exposure[t, k]
             t = following[t]
         for k in range(pitches):
+            if len(by_count):
+                others = sounding - roll[n, k]
+                needed[k] -= by_count[n, others + 1] - by_count[n, others]
             if not (roll[n, k] or are_bounds_valid):
                 bounds[:], t, are_bounds_valid = ROUNDING, head[n], True
                 while t >= 0:
-                    _add_bounds(bounds, k, gains, side, heard, t)
+                    _add_bounds(bounds, k, gains, packed, events, t)
                     t = following[t]
             if not roll[n, k] and bounds[k] < needed[k]:
                 continue
             flip, ratio, t = 1.0 - 2.0 * roll[n, k], 0.0, head[n]
             while t >= 0:
-                ratio += flip * log_ratio(flip * gains[t, k], spectra[k], heard, t)
+                ratio += flip * log_ratio(flip * gains[t, k], spectra[k], events, t)
                 t = following[t]
             if (ratio > needed[k]) != roll[n, k]:
                 roll[n, k], t, are_bounds_valid = flip > 0, head[n], are_bounds_valid and flip > 0
+                sounding += int(flip)
                 while t >= 0:
-                    change_rates(flip * gains[t, k], spectra[k], heard, t)
+                    change_rates(flip * gains[t, k], spectra[k], events, t)
                     t = following[t]
     return rng, roll

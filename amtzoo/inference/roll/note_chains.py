@@ -12,7 +12,7 @@ from numpy.random import Generator
 from amtzoo.inference.compile.distribution import ChainRV
 from amtzoo.inference.compile.graph import Tensor, params
 from amtzoo.inference.roll.binary_chains import previous
-from amtzoo.inference.roll.prior import RollPrior
+from amtzoo.inference.roll.prior import RollPrior, Trials
 
 
 class _NoteChainsRV(ChainRV):
@@ -61,6 +61,26 @@ class NoteChains(pm.Discrete):
     `loudness`. The note spends one frame in each of the `stages` but the last, where it stays: its
     sustain. There it is struck again with probability `restrike`, or else ends with probability
     `release`, or else falls a level with the key's probability `decay`, down to level 0.
+
+    Parameters
+    ----------
+    strike, restrike, release : tensors, frames x keys
+        Probabilities in each frame.
+    decay : tensor, keys
+        A probability in each frame of the sustain.
+    loudness : tensor, levels
+        The probability of each level at a strike, from the softest up.
+    stages : int or scalar tensor
+        The number of a note's stages, the sustain included.
+
+    Examples
+    --------
+    One key with one level and two stages, struck in frame 1 and released in frame 4:
+
+    >>> frame = np.eye(5)[:, :, None]
+    >>> note = NoteChains.dist(frame[1], 0 * frame[0], frame[4], [0.0], [1.0], 2)
+    >>> pm.draw(note, mode="FAST_COMPILE").ravel().tolist()
+    [0, 1, 2, 2, 0]
     """
 
     rv_op = _NoteChainsRV()
@@ -86,11 +106,11 @@ class NoteChains(pm.Discrete):
         *chances, decay, loudness, stages = parameters
         size, before = loudness.shape[0], previous(states)
         sustained, struck = (stages.shape[0] - 1) * size, is_strike(states, size)
-        terms = [
-            pt.switch(could, pt.log(pt.switch(did, p, 1 - p)), 0.0)
+        terms = [  # choosing before the logarithm keeps log(0) out of the gradient
+            pt.log(pt.switch(could, pt.switch(did, p, 1 - p), 1.0))
             for p, (could, did) in zip(chances, _trials(states, size, stages.shape[0]), strict=True)
         ]
-        terms.append(pt.switch(struck, pt.log(loudness)[(states - 1) % size], 0.0))
+        terms.append(pt.log(pt.switch(struck, loudness[(states - 1) % size], 1.0)))
         falls = pt.switch(before > sustained + 1, decay, 0.0)
         kept, fallen = pt.eq(states, before), pt.eq(states, before - 1)
         rest = pt.switch(
@@ -98,7 +118,7 @@ class NoteChains(pm.Discrete):
             pt.eq(states, before + size),
             pt.switch(states <= size, 1.0, (before > 0) * (kept * (1 - falls) + fallen * falls)),
         )
-        return (sum(terms) + pt.log(rest)).sum()
+        return (sum(terms) + pt.log(rest * (states >= 0))).sum()
 
 
 @dataclass(frozen=True)
@@ -109,10 +129,13 @@ class NotePrior(RollPrior):
     def of(model: pm.Model, roll: Tensor) -> "NotePrior":
         return NotePrior(roll, params(roll)[:3], pt.ones(roll.shape[0]), [roll])
 
-    def trials(self) -> list[tuple[Tensor, Tensor, Tensor]]:
+    def other_parameters(self) -> list[Tensor]:
+        return params(self.roll)[3:]
+
+    def trials(self) -> list[Trials]:
         *_, loudness, stages = params(self.roll)
         found = _trials(self.roll, loudness.shape[0], stages.shape[0])
         return [
-            (p, (could & did).astype("float64"), (could & ~did).astype("float64"))
+            Trials(p, (could & did).astype("float64"), (could & ~did).astype("float64"))
             for p, (could, did) in zip(self.probabilities, found, strict=True)
         ]

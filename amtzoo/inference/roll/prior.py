@@ -1,14 +1,24 @@
 """The prior of a binary roll, read from the model's graph, with its optional weight."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.basic import equal_computations
 
 from amtzoo.inference.compile.graph import Tensor, is_family, params, row_lookup
 from amtzoo.inference.roll.binary_chains import BinaryChains, previous
 
 ROLL_FAMILIES = (pm.Bernoulli, BinaryChains)
+
+
+class Trials(NamedTuple):
+    """Bernoulli trials in each cell of a roll. Every field broadcasts to units x pitches."""
+
+    probability: Tensor
+    successes: Tensor
+    failures: Tensor
 
 
 @dataclass(frozen=True)
@@ -22,27 +32,34 @@ class RollPrior:
 
     @staticmethod
     def of(model: pm.Model, roll: Tensor) -> "RollPrior":
-        weights = [p for p in model.potentials if getattr(p.tag, "weighs", None) is roll]
-        weight = 1 + sum((p.tag.extra for p in weights), pt.zeros(roll.shape[0]))
-        return RollPrior(roll, params(roll), weight, [roll, *weights])
+        """The prior of a random variable, with any weights that `weigh_prior` has given it."""
+        weights = [prior for prior in prior_weights(model) if prior.roll is roll]
+        weight = 1 + sum((prior.weight for prior in weights), pt.zeros(roll.shape[0]))
+        return RollPrior(roll, params(roll), weight, [roll, *(x.terms[0] for x in weights)])
 
-    def trials(self) -> list[tuple[Tensor, Tensor, Tensor]]:
+    def trials(self) -> list[Trials]:
         """Each matrix of probabilities, with the weighted 1s and 0s that it has to explain."""
         weight = self.weight[:, None]
-        if is_family(self.roll, BinaryChains):
+        if len(self.probabilities) == 2:
             applies = [weight * (1 - previous(self.roll)), weight * previous(self.roll)]
         else:
             applies = [weight]
         return [
-            (p, share * self.roll, share * (1 - self.roll))
+            Trials(p, share * self.roll, share * (1 - self.roll))
             for p, share in zip(self.probabilities, applies, strict=True)
         ]
+
+    def other_parameters(self) -> list[Tensor]:
+        """What the prior depends on besides its `probabilities`."""
+        return [self.weight]
 
     def tables(self) -> tuple[list[Tensor], Tensor]:
         """The probabilities as tables of states x pitches, and the state of each unit."""
         lookups = [row_lookup(p) for p in self.probabilities]
         found = [lookup for lookup in lookups if lookup is not None]
-        if len(found) == len(lookups) and all(rows is found[0][1] for _, rows in found):
+        if len(found) == len(lookups) and all(
+            equal_computations([rows], [found[0][1]]) for _, rows in found
+        ):
             return [table for table, _ in found], found[0][1]
         units, pitches = self.roll.shape
         if all(p.type.shape[0] == 1 for p in self.probabilities):
@@ -55,10 +72,41 @@ def weigh_prior(roll: Tensor, weight: Tensor) -> Tensor:
     """Raise each unit's prior to the power `weight`, as a potential that the steps know.
 
     Forward draws ignore potentials, so a weighted model cannot be simulated.
+
+    Parameters
+    ----------
+    roll : random variable, units x pitches
+        Bernoulli or `BinaryChains`.
+    weight : tensor, units
+
+    Returns
+    -------
+    tensor
+        The potential, named after the roll.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     weigh_prior(pm.Bernoulli("roll", 0.1, shape=(2, 88)), [3.0, 1.0]).name
+    'roll_weight'
     """
+    is_markov = is_family(roll, BinaryChains)
+    p = pt.switch(previous(roll), *params(roll)[::-1]) if is_markov else params(roll)[0]
     extra = pt.as_tensor(weight) - 1.0
-    trials = RollPrior(roll, params(roll), extra, []).trials()
-    logp = sum((on * pt.log(p) + off * pt.log1p(-p)).sum() for p, on, off in trials)
+    logp = (extra.dimshuffle(0, "x") * pt.switch(roll, pt.log(p), pt.log1p(-p))).sum()
     potential = pm.Potential(f"{roll.name}_weight", logp)
-    potential.tag.weighs, potential.tag.extra = roll, extra
+    potential.tag.weighs_markov_prior = is_markov  # a tag survives a copy if it holds no tensor
     return potential
+
+
+def prior_weights(model: pm.Model) -> list[RollPrior]:
+    """Each potential of `weigh_prior`, read back as a prior whose weight is the excess over 1."""
+    found = []
+    for potential in model.potentials:
+        if hasattr(potential.tag, "weighs_markov_prior"):
+            column, logp = potential.owner.inputs[0].owner.inputs
+            roll, log_on, _ = logp.owner.inputs
+            (p,) = log_on.owner.inputs
+            probabilities = p.owner.inputs[:0:-1] if potential.tag.weighs_markov_prior else [p]
+            found.append(RollPrior(roll, probabilities, column.owner.inputs[0], [potential]))
+    return found

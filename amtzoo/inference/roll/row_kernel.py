@@ -1,4 +1,4 @@
-"""Whole-row draws of a binary roll whose prior is Markov. `cell_kernel` describes the arguments."""
+"""Whole-row draws of a binary roll whose prior is Markov."""
 
 import math
 from typing import Any
@@ -9,12 +9,20 @@ from numpy import ndarray as Array
 from numpy.random import Generator
 
 from amtzoo.inference.compile.op import helper, kernel
-from amtzoo.inference.roll.cell_kernel import Evidence, change_rates, event_rates, log_ratio
+from amtzoo.inference.roll.cell_kernel import (
+    LogPrior,
+    RowOdds,
+    SwitchedCounts,
+    change_rates,
+    event_rates,
+    log_ratio,
+)
 
 
-def _sweep_rows(rng: Generator, *arguments: Array) -> tuple[Any, ...]:
-    *sound, log_prior, state, weight = arguments
-    evidence = Evidence(*sound)
+def _sweep_rows(
+    rng: Generator, roll: Array, counts: SwitchedCounts, roll_prior: LogPrior
+) -> tuple[Any, ...]:
+    (log_prior, state, weight, *_), evidence = roll_prior, RowOdds(roll, counts, roll_prior)
     for k, row in enumerate(evidence.roll.T.copy()):
         prior, noise = weight[:, None, None] * log_prior[state, k], rng.logistic(size=len(row))
         odds = evidence.of_row(k)
@@ -61,35 +69,40 @@ def _draw_row(
 
 @kernel(pt.bmatrix, twin=_sweep_rows, random=True)
 def sweep_rows(
-    rng: Generator,
-    roll: Array,
-    unit: Array,
-    gains: Array,
-    other_gains: Array,
-    exposure: Array,
-    spectra: Array,
-    starts: Array,
-    bins: Array,
-    log_prior: Array,
-    state: Array,
-    weight: Array,
+    rng: Generator, roll: Array, counts: SwitchedCounts, roll_prior: LogPrior
 ) -> tuple[Any, ...]:
-    """Draw each pitch's row given the others, by forward filtering and backward sampling."""
+    """Draw each pitch's row from p(row | other rows, factors, counts).
+
+    The row is a two-state Markov chain, so forward filtering and backward sampling is exact.
+    """
+    unit, gains, other_gains, exposure, spectra, starts, bins = counts
+    log_prior, state, weight, cell_odds, by_count = roll_prior
     new, spectra = np.empty_like(roll), np.ascontiguousarray(spectra)
     inverse = event_rates(roll, unit, gains, other_gains, spectra, (starts, bins))
-    heard = starts, bins, inverse, np.empty(len(bins))
+    events = starts, bins, inverse, np.empty(len(bins))
     odds, row = np.empty(len(roll)), np.empty(len(roll), np.int8)
+    sounding = np.zeros(len(by_count), np.int64)
+    for n in range(len(sounding)):
+        for k in range(roll.shape[1]):
+            sounding[n] += roll[n, k]
     for k in range(roll.shape[1]):
         odds[:], spectrum = 0.0, spectra[k]
         for t in range(len(unit)):
             flip, gain = 1.0 - 2.0 * roll[unit[t], k], gains[t, k]
-            odds[unit[t]] += flip * log_ratio(flip * gain, spectrum, heard, t)
+            odds[unit[t]] += flip * log_ratio(flip * gain, spectrum, events, t)
             odds[unit[t]] -= gain * exposure[t, k]
+        for n in range(len(cell_odds)):
+            odds[n] += cell_odds[n, k]
+        for n in range(len(sounding)):
+            sounding[n] -= roll[n, k]
+            odds[n] += by_count[n, sounding[n] + 1] - by_count[n, sounding[n]]
         _draw_row(rng, odds, log_prior[:, k], state, weight, row)
+        for n in range(len(sounding)):
+            sounding[n] += row[n]
         for t in range(len(unit)):
             change = row[unit[t]] - roll[unit[t], k]
             if change != 0:
-                change_rates(change * gains[t, k], spectrum, heard, t)
+                change_rates(change * gains[t, k], spectrum, events, t)
         for n in range(len(roll)):
             new[n, k] = row[n]
     return rng, new
