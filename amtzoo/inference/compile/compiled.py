@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from numba.core.dispatcher import Dispatcher
 from pytensor.compile.mode import Mode, get_mode
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply, Constant
@@ -31,7 +32,10 @@ _use_twins = ContextVar("use_twins", default=False)
 
 @contextmanager
 def twins(used: bool = True) -> Iterator[None]:
-    """Graphs made inside this block run in NumPy, each kernel replaced by its twin."""
+    """Graphs made inside this block run in NumPy, each kernel replaced by its twin.
+
+    `twins(False)` compiles them again, within such a block.
+    """
     token = _use_twins.set(used)
     try:
         yield
@@ -106,8 +110,45 @@ class _Split:
         self.structure.append((_of_any_length(variable.type), *origin))
 
 
+class _Caller:
+    """Calls a PyTensor function, after the first time without numba's choice of an overload.
+
+    With a generator among the arguments, numba works out every argument's type in Python, which
+    takes twenty times as long as a small step does. `Compiled` always passes the same types, so
+    this asks numba's dispatcher once for the function that it compiled for them.
+    """
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+        self.overloads: dict[tuple[int, ...], Any] = {}  # by the arguments' numbers of dimensions
+
+    def __call__(self, arguments: list[Any]) -> list[Any]:
+        dimensions = tuple(getattr(x, "ndim", -1) for x in arguments)
+        if overload := self.overloads.get(dimensions):
+            return list(overload(tuple(arguments)))
+        outputs = self.function(*arguments)
+        dispatcher = getattr(self.function.vm, "jit_fn", None)
+        if isinstance(dispatcher, Dispatcher) and len(dispatcher.signatures) == 1:
+            self.overloads[dimensions] = dispatcher.get_overload(*dispatcher.signatures)
+        return outputs
+
+
 class Compiled:
-    """A function from named inputs to a list of arrays, compiled at its first call."""
+    """A function from named inputs to a list of arrays, compiled at its first call.
+
+    Parameters
+    ----------
+    inputs : sequence of named tensors
+    outputs : sequence of tensors
+        They may also depend on constants and on `pm.Data`, whose changes are followed.
+
+    Examples
+    --------
+    >>> x = pt.dvector("x")
+    >>> with twins():
+    ...     Compiled([x], [2 * x])({"x": np.ones(2)})
+    [array([2., 2.])]
+    """
 
     def __init__(self, inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> None:
         self._graph = list(inputs), list(outputs)
@@ -131,7 +172,7 @@ class Compiled:
             value = values[name]
             # Numba would compile once more for each other layout, and for read-only arrays.
             arguments[slot] = value if dtype is None else np.require(value, dtype, ("C", "W", "A"))
-        return self._function(*arguments)
+        return self._function(arguments)
 
     def _build(self) -> None:
         split = _Split(*self._graph)
@@ -159,5 +200,5 @@ class Compiled:
                 trust_input=True,
                 on_unused_input="ignore",
             )
-            _functions[key] = function
+            _functions[key] = _Caller(function)
         self._function = _functions[key]
