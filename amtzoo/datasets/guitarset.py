@@ -10,8 +10,10 @@ from amtzoo.datasets.piece import Piece
 from amtzoo.errors import InputError
 from amtzoo.music.annotations import find_by_stem
 from amtzoo.music.audio import audio_duration
+from amtzoo.music.chord_names import harte
 from amtzoo.music.notes import in_order
-from amtzoo.music.tables import read_text
+from amtzoo.music.tables import MAX_SECONDS
+from amtzoo.music.text import read_text
 from amtzoo.music.types import Beat, Chord, Note, Transcription
 
 _PARTS = {"solo": "lead", "comp": "rhythm"}
@@ -41,7 +43,16 @@ class GuitarSetPiece(Piece):
                 for row in _annotations(jams, "beat_position")[0]
             )
             length = float(jams["file_metadata"]["duration"])
-        except (ValueError, LookupError, TypeError) as error:
+            spans = [(n.onset, n.offset) for n in notes] + [(c.start, c.end) for c in chords]
+            spans += [(0, length), *((beat.time, beat.time) for beat in beats)]
+            if not (
+                all(0 <= start <= end <= MAX_SECONDS for start, end in spans)
+                and all(0 <= note.pitch <= 127 for note in notes)
+                and all(harte(chord.label) == chord.label for chord in chords)
+                and all(beat.position >= 0 for beat in beats)
+            ):
+                raise ValueError("a time, pitch or label is impossible")
+        except (ValueError, LookupError, TypeError, OverflowError, AttributeError) as error:
             raise InputError(
                 f"{self.notes}: not a whole GuitarSet annotation; download it again"
             ) from error

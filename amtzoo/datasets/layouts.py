@@ -3,18 +3,16 @@
 A loader takes the root, then its options as keywords, and returns nothing for a wrong root.
 """
 
-import csv
 from collections.abc import Collection, Iterator
-from itertools import product
 from pathlib import Path
 
 from amtzoo.datasets.piece import Piece
 from amtzoo.errors import InputError, suggest
 from amtzoo.music.annotations import find_by_stem, stem
 from amtzoo.music.audio import AUDIO_SUFFIXES
-from amtzoo.music.tables import read_text
+from amtzoo.music.headers import squashed
+from amtzoo.music.text import find_separator, parse_number, read_text, split_record
 
-MOST_TITLE_LINES = 20
 MAPS_INSTRUMENTS = (
     *("ENSTDkCl", "ENSTDkAm"),  # the real piano; the rest are synthesised
     *("AkPnBcht", "AkPnBsdf", "AkPnCGdD", "AkPnStgb", "SptkBGAm", "SptkBGCl", "StbgTGd2"),
@@ -63,7 +61,7 @@ def maestro(root: Path, *, split: str | None = None) -> list[Piece]:
     table, pieces = tables[-1], []
     for row in _rows(table, ("split", "midi_filename")):
         midi = table.parent / row["midi_filename"]
-        if split in (None, row["split"]) and midi.is_file():
+        if split in (None, squashed(row["split"])) and midi.is_file():
             pieces.append(Piece(midi.stem, find_by_stem(midi.parent, midi.stem, "audio"), midi))
     return pieces
 
@@ -80,12 +78,15 @@ def smd(root: Path) -> list[Piece]:
 
 
 def asap(root: Path, *, composer: str | None = None) -> list[Piece]:
-    """ASAP and (n)ASAP: performances with their beats and scores."""
+    """ASAP and (n)ASAP: performances with their beats and scores.
+
+    A match file that the table marks as not robust is not read.
+    """
     table = root / "metadata.csv"
     if not table.is_file():
         return []
     columns = ("composer", "midi_performance", "performance_annotations", "midi_score")
-    rows = list(_rows(table, columns))
+    rows = list(_rows(table, columns, optional=("robust_note_alignment",)))
     check_choice("asap", "composer", composer, {row["composer"] for row in rows})
 
     def present(name: str) -> Path | None:
@@ -98,6 +99,7 @@ def asap(root: Path, *, composer: str | None = None) -> list[Piece]:
             notes=midi,
             beats=present(row["performance_annotations"]),
             score=present(row["midi_score"]),
+            use_match=not _says_no(row["robust_note_alignment"]),
         )
         for row in rows
         if composer in (None, row["composer"]) and (midi := present(row["midi_performance"]))
@@ -110,16 +112,28 @@ def check_choice(loader: str, option: str, value: str | None, known: Collection[
         raise InputError(f"{loader}: unknown {option} '{value}'; {suggest(value, known)}")
 
 
-def _rows(table: Path, columns: tuple[str, ...]) -> Iterator[dict[str, str]]:
+def _says_no(cell: str) -> bool:
+    return parse_number(cell) == 0 or cell.lower() in ("false", "no")
+
+
+def _rows(
+    table: Path, columns: tuple[str, ...], optional: tuple[str, ...] = ()
+) -> Iterator[dict[str, str]]:
     """These columns of a data set's index, even after a spreadsheet has saved it again."""
     lines = read_text(table).split("\n")
-    for start, separator in product(range(min(len(lines), MOST_TITLE_LINES)), ",;\t"):
-        reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
-        names = ["_".join(cell.lower().split()) for cell in next(reader)]
-        if set(columns) <= set(names):
-            rows = (dict(zip(names, map(str.strip, cells), strict=False)) for cells in reader)
-            picked = ({column: row.get(column, "") for column in columns} for row in rows)
-            return (row for row in picked if any(row.values()))
-    raise InputError(
-        f"{table}: no header with the columns {', '.join(columns)}; use the table as published"
-    )
+    wanted = {squashed(column) for column in columns}
+    headers = (n for n, line in enumerate(lines) if all(name in squashed(line) for name in wanted))
+    index = next(headers, 0)
+    separator = find_separator(lines[index : index + 1], ",;\t")
+    names = [squashed(cell) for cell in split_record(table, lines, index, separator)[0]]
+    if not wanted <= set(names):
+        raise InputError(
+            f"{table}: no header with the columns {', '.join(columns)}; use the table as published"
+        )
+    index += 1
+    while index < len(lines):
+        cells, count = split_record(table, lines, index, separator)
+        row = dict(zip(names, cells, strict=False))
+        if any(row.get(name) for name in wanted):
+            yield {column: row.get(squashed(column), "") for column in (*columns, *optional)}
+        index += count

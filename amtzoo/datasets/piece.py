@@ -22,6 +22,7 @@ class Piece:
     beats: Path | None = None
     score: Path | None = None
     skip: float = 0.0  # seconds at the start that are not scored
+    use_match: bool = True  # whether a match file beside the notes gives them their written time
 
     @property
     def has_audio(self) -> bool:
@@ -36,7 +37,7 @@ class Piece:
 
     def reference(self) -> Transcription:
         """The annotations, spanning the recording where there is one."""
-        return read_files(self.notes, self.chords, self.beats, self.audio)
+        return read_files(self.notes, self.chords, self.beats, self.audio, self.use_match)
 
     def fingerprint(self) -> str:
         """A hash that changes with the content of the piece's files, and not with their place."""
@@ -46,7 +47,7 @@ class Piece:
             self.chords,
             self.beats,
             self.score,
-            match_beside(self.notes),
+            match_beside(self.notes) if self.use_match else None,
         )
         parts = [file_hash(path) if path else None for path in files]
         return hashlib.sha256(repr([*parts, float(self.skip)]).encode()).hexdigest()

@@ -89,13 +89,14 @@ def read_files(
     chords: Path | None = None,
     beats: Path | None = None,
     audio: Path | None = None,
+    use_match: bool = True,
 ) -> Transcription:
     """A transcription from whichever files there are; the recording gives its span.
 
-    A match file beside the notes gives them their places in the score.
+    With `use_match`, a match file beside the notes gives them their places in the score.
     """
     played = read_note_file(notes) if notes else None
-    match = match_beside(notes)
+    match = match_beside(notes) if use_match else None
     return Transcription(
         notes=with_score_times(played, match) if played and match else played,
         chords=read_chords(chords) if chords else None,

@@ -1,25 +1,30 @@
 """Beat files and the grid of tatums between beats."""
 
+import logging
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from amtzoo.errors import InputError
 from amtzoo.files import PathLike, write_text
-from amtzoo.music.tables import Row, parse_number, read_table
+from amtzoo.music.tables import Row, Table, counts_rows, read_table
+from amtzoo.music.text import parse_number, parse_time
 from amtzoo.music.types import Beat
 
 MAX_POSITION = 32
 MAX_PERIOD = 20.0  # seconds; a longer median gap means that the times are in another unit
 
 _FIELDS = {
-    "time": ("time", "times", "beattime", "timestamp", "onset", "start", "seconds"),
-    "position": ("position", "beatposition", "beat", "beatnumber", "beatinbar", "label"),
+    "time": ("time", "beattime", "timestamp", "onset", "start", "seconds", "t"),
+    "position": ("position", "beatposition", "beatinbar", "beat", "beatnumber", "beats", "label"),
 }
 _RWC_POSITIONS = {"384": 1, "-1": 0} | {str(48 * n): n + 1 for n in range(1, 8)}
+
+log = logging.getLogger(__name__)
 
 
 def read_beats(path: PathLike) -> tuple[Beat, ...]:
@@ -27,20 +32,60 @@ def read_beats(path: PathLike) -> tuple[Beat, ...]:
     table = read_table(path, _FIELDS)
     if not table.rows:
         return ()
-    if all(_is_rwc(row) for row in table.rows):
-        return tuple(
-            Beat(int(row.cells[0]) / 100, _RWC_POSITIONS[row.cells[2]]) for row in table.rows
-        )
-    time = table.columns.get("time", 0)
+    named = "time" in table.columns
+    if not named or len(table.rows) == 1:
+        table = _by_position(table)
+    time = table.columns["time"]
     rows = sorted(table.rows, key=lambda row: row.seconds(time, "time"))
+    whole = [row.text(time).isdecimal() for row in table.rows]
+    if len(rows) > 2 and whole[0] and not any(whole[1:]) and rows[0] is not table.rows[0]:
+        raise table.rows[0].error("this whole number is later than the next beat; remove the line")
     times = [row.seconds(time, "time") for row in rows]
     for row, (before, now) in zip(rows[1:], pairwise(times), strict=True):
         if now == before:
             raise row.error(f"a second beat at {now:g} s; give one line a beat")
     if len(times) > 1 and (period := np.median(np.diff(times))) > MAX_PERIOD:
         raise rows[1].error(f"beats are {period:g} apart; give times in seconds")
-    column = table.columns.get("position") if table.columns else _label_column(rows)
+    column = table.columns.get("position")
+    if column is None and time == 0 and not named:
+        column = _label_column(rows)
     return tuple(map(Beat, times, _positions(rows, column)))
+
+
+def _by_position(table: Table) -> Table:
+    """Find the times where no header names them."""
+    rows = table.rows
+    if "position" not in table.columns and _lists_times(rows):
+        rows = tuple(replace(row, cells=(cell,)) for row in rows for cell in row.filled)
+        return replace(table, rows=rows, columns={}).laid_out("time")
+    if "time" in table.columns:
+        return table
+    if not table.columns and all(map(_is_rwc, rows)):
+        cells = [(row.cells[0], str(_RWC_POSITIONS[row.cells[2]])) for row in rows]
+        rows = tuple(Row(r.path, r.line, c, {0: 100}) for r, c in zip(rows, cells, strict=True))
+        return Table(rows, {"time": 0})
+    if table.columns and not table.unclaimed:  # a lone column called "beats" holds their times
+        return replace(table, columns={"time": table.columns["position"]}).in_seconds()
+    if not table.header and _has_index(rows):
+        table = replace(table, rows=tuple(replace(row, cells=row.cells[1:]) for row in rows))
+    return table.laid_out("time")
+
+
+def _lists_times(rows: Sequence[Row]) -> bool:
+    """Whether a line holds several times, and not one time with its position and bar."""
+    first = rows[0].filled
+    if len(first) < (2 if len(rows) == 1 else 3):
+        return False
+    times = [parse_time(cell) for row in rows for cell in row.filled]
+    rising = all(a is not None and b is not None and a < b for a, b in pairwise(times))
+    return rising and (len(first) > 3 or not all(cell.isdecimal() for cell in first[1:]))
+
+
+def _has_index(rows: Sequence[Row]) -> bool:
+    """Whether a count comes before the times. Labels such as 2.1, 2.2 rise by only a tenth."""
+    times = np.array([parse_time(row.text(1)) for row in rows], dtype=float)
+    rising = len(rows) > 1 and (times[1:] > times[:-1] + 0.11).all()
+    return counts_rows(rows, 0) and bool(rising and (times % 1).any())
 
 
 def _is_rwc(row: Row) -> bool:
@@ -66,7 +111,7 @@ def _positions(rows: Sequence[Row], column: int | None) -> list[int]:
                 raise row.error(f"unknown kind of beat {mark[:30]!r}; give b, or db for a downbeat")
         return _count_from_downbeats([mark in ("db", "downbeat") for mark in marks])
     values = [parse_number(label) for label in labels]
-    if len(rows) > 16 and values == list(range(1, len(rows) + 1)):
+    if len(rows) > 16 and values in (list(range(n, len(rows) + n)) for n in (0, 1)):
         return [0] * len(rows)  # a running count says nothing about bars
     positions: list[int] = []
     for row, label, value in zip(rows, labels, values, strict=True):
@@ -77,9 +122,19 @@ def _positions(rows: Sequence[Row], column: int | None) -> list[int]:
             if positions and value not in (1, positions[-1] + 1):
                 value = -1
         if value % 1 or not 0 <= value <= MAX_POSITION:
-            raise row.error(f"'{label}' is not a position in the bar; count beats from 1")
+            raise row.error(f"{label[:30]!r} is not a position in the bar; count beats from 1")
         positions.append(int(value))
-    return positions
+    if None in values or not _counts_from_zero(positions):
+        return positions
+    if max(positions) == 1:
+        log.warning("%s: took 0 for the downbeat; count beats from 1 if it is not", rows[0].path)
+    return [position + 1 for position in positions]
+
+
+def _counts_from_zero(positions: list[int]) -> bool:
+    """Whether 0 is the downbeat, and not an unknown position or a beat that a flag leaves out."""
+    steps = all(now == before + 1 or now == 0 < before for before, now in pairwise(positions))
+    return steps and 0 in positions and max(positions) > (1 if positions[0] else 0)
 
 
 def _count_from_downbeats(is_downbeat: list[bool]) -> list[int]:

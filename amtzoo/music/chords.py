@@ -1,5 +1,6 @@
 """Chord files, and the 24 major and minor triads that models use as states."""
 
+import logging
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -11,51 +12,23 @@ from numpy.typing import ArrayLike
 
 from amtzoo.errors import InputError
 from amtzoo.files import PathLike, write_text
+from amtzoo.music.chord_names import harte
 from amtzoo.music.notes import PITCH_CLASSES
-from amtzoo.music.tables import Row, parse_number, read_table
+from amtzoo.music.tables import Row, read_table
+from amtzoo.music.text import parse_time
 from amtzoo.music.types import Chord
 
 TRIADS = tuple(f"{root}:{quality}" for quality in ("maj", "min") for root in PITCH_CLASSES)
 MAX_OVERLAP = 0.05  # seconds; rounding and hand-placed boundaries stay below this
 
 _FIELDS = {
-    "start": ("start", "starttime", "onset", "time", "begin", "from"),
-    "end": ("end", "endtime", "offset", "stop", "to"),
-    "duration": ("duration", "dur", "length"),
-    "label": ("label", "chord", "chords", "chordlabel", "harte", "name"),
+    "start": ("start", "starttime", "tstart", "onset", "begin", "from", "time", "t"),
+    "end": ("end", "endtime", "tend", "offset", "stop", "to"),
+    "duration": ("duration", "dur", "length", "len"),
+    "label": ("chord", "chordlabel", "harte", "chords", "label", "name"),
 }
-_DEGREE = r"[b#]*(?:1[0-3]|[1-9])"
-_LIST = rf"\(\*?{_DEGREE}(?:,\*?{_DEGREE})*\)"
-# The shorthands that mir_eval can score.
-_SHORTHAND = "maj|min|dim|aug|1|5|sus2|sus4|maj6|min6|7|maj7|min7|dim7|hdim7|minmaj7"
-_SHORTHAND += "|9|maj9|min9|11|min11|13|maj13|min13"
-_HARTE = re.compile(
-    rf"[NX]|[A-G](?:b*|#*)(?::(?:(?:{_SHORTHAND})(?:{_LIST})?|{_LIST}))?(?:/{_DEGREE})?"
-)
-_PLAIN = re.compile(r"([A-G][b#]?):?(.*?)(?:/([A-G][b#]?))?")
-_QUALITIES = {
-    **dict.fromkeys(("", "M", "major"), "maj"),
-    **dict.fromkeys(("m", "-", "mi", "minor"), "min"),
-    **dict.fromkeys(("°", "o"), "dim"),
-    **dict.fromkeys(("°7", "o7"), "dim7"),
-    **dict.fromkeys(("ø", "ø7", "m7b5", "min7b5"), "hdim7"),
-    **dict.fromkeys(("M7", "Δ", "Δ7"), "maj7"),
-    **dict.fromkeys(("mM7", "mmaj7", "m(maj7)"), "minmaj7"),
-    **dict.fromkeys(("aug7", "+7", "7#5"), "aug(b7)"),
-    **{f"m{degree}": f"min{degree}" for degree in (6, 7, 9, 11, 13)},
-    **{f"7{degree}": f"7({degree})" for degree in ("b9", "#9", "#11", "b13")},
-    "+": "aug",
-    "-7": "min7",
-    "6": "maj6",
-    "6/9": "maj6(9)",
-    "M9": "maj9",
-    "maj11": "maj9(11)",
-    "sus": "sus4",
-    "7sus4": "sus4(b7)",
-    "add9": "maj(9)",
-    "madd9": "min(9)",
-}
-_BASS_DEGREES = ("1", "b2", "2", "b3", "3", "4", "b5", "5", "b6", "6", "b7", "7")
+
+log = logging.getLogger(__name__)
 
 
 def read_chords(path: PathLike) -> tuple[Chord, ...]:
@@ -63,10 +36,12 @@ def read_chords(path: PathLike) -> tuple[Chord, ...]:
     table = read_table(path, _FIELDS)
     if not table.rows:
         return ()
+    if "start" not in table.columns:
+        second = table.unclaimed[1:2]
+        spans = second and parse_time(table.rows[0].text(second[0])) is not None
+        ends = ["end"] if spans and "duration" not in table.columns else []
+        table = table.laid_out("start", *ends, "label")
     columns = table.columns
-    if not columns:
-        spans = parse_number(table.rows[0].text(1)) is not None or ":" in table.rows[0].text(0)
-        columns = {"start": 0, "end": 1, "label": 2} if spans else {"start": 0, "label": 1}
     if "label" not in columns:
         raise InputError(f"{path}: no column for the chord; name one 'label'")
     rows = sorted(table.rows, key=lambda row: row.seconds(columns["start"], "start"))
@@ -75,7 +50,7 @@ def read_chords(path: PathLike) -> tuple[Chord, ...]:
     points = all(row.text(columns["start"]) == row.text(columns.get("end")) for row in rows)
     chords: list[Chord] = []
     for row, start, following in zip(rows, starts, [*starts[1:], None], strict=True):
-        label = _label(row, columns["label"], named=bool(table.columns))
+        label = _label(row, columns["label"], table.header)
         if "end" in columns and not points:
             end = row.seconds(columns["end"], "end")
         elif "duration" in columns:
@@ -84,8 +59,10 @@ def read_chords(path: PathLike) -> tuple[Chord, ...]:
             raise row.error("the last chord has no end; add a line with its end time and N")
         else:
             end = start if following is None else following
-        if end < start - 1e-3:
+        if end < start - MAX_OVERLAP:
             raise row.error("the chord ends before it starts; give start, end and label")
+        if end < start - 1e-3:
+            log.warning("%s, line %d: left out a chord that ends before it starts", path, row.line)
         if end <= start:
             continue
         if chords and chords[-1].end > start:
@@ -96,38 +73,18 @@ def read_chords(path: PathLike) -> tuple[Chord, ...]:
     return tuple(chord for chord in chords if chord.end > chord.start)
 
 
-def _label(row: Row, column: int, named: bool) -> str:
+def _label(row: Row, column: int, header: Row | None) -> str:
     """A Harte label, from one or from a lead-sheet name such as F#m7/A."""
-    # Without a header, the spaces of "A minor" or the commas of "C:(1,5)" may have split the label.
-    rest = [cell for cell in row.cells[column : column + 1 if named else None] if cell]
+    # In the last column, the spaces of "A minor" or the commas of "C:(1,5)" may have split it.
+    last = not header or not any(header.cells[column + 1 :])
+    rest = [cell for cell in row.cells[column : None if last else column + 1] if cell]
     if len(rest) == 2 and re.fullmatch(r"[01][.,]\d+", rest[1]):
         rest.pop()  # a confidence
-    if label := _harte("".join(rest)) or _harte(",".join(rest)):
+    if label := harte("".join(rest)) or harte(",".join(rest)):
+        return label
+    if header and (label := harte(row.text(column))):  # beside a remark that has no name
         return label
     raise row.error(f"{' '.join(rest)[:30]!r} is not a chord; give one such as C:maj, F#m7 or N")
-
-
-def _harte(text: str) -> str | None:
-    text = text.replace(" ", "").replace("♯", "#").replace("♭", "b")
-    if text.upper().replace(".", "") in ("N", "NC", "N/C", "NOCHORD"):
-        return "N"
-    if ":" in text:  # the quality is spelt out, so case carries no meaning
-        root, _, quality = text.partition(":")
-        text = f"{root.capitalize()}:{quality.lower() if len(quality) > 2 else quality}"
-    if _HARTE.fullmatch(text):
-        return text
-    if not (plain := _PLAIN.fullmatch(text)):
-        return None
-    root, quality, bass = plain.groups()
-    quality = quality.lower() if len(quality) > 2 and quality not in _QUALITIES else quality
-    label = f"{root}:{_QUALITIES.get(quality, quality)}"
-    if bass:
-        label += f"/{_BASS_DEGREES[(_semitone(bass) - _semitone(root)) % 12]}"
-    return label if _HARTE.fullmatch(label) else None
-
-
-def _semitone(name: str) -> int:
-    return PITCH_CLASSES.index(name[0]) + name.count("#") - name.count("b")
 
 
 def write_chords(path: PathLike, chords: Iterable[Chord]) -> None:

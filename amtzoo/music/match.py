@@ -10,19 +10,20 @@ from dataclasses import replace
 from amtzoo.errors import InputError
 from amtzoo.files import PathLike
 from amtzoo.music.notes import in_order
-from amtzoo.music.tables import read_text
+from amtzoo.music.tables import MAX_SECONDS
+from amtzoo.music.text import read_text
 from amtzoo.music.types import Note
 
 _SAME_STRIKE = 0.01  # seconds between the MIDI file's onset and the match file's
-_NUMBER = r"(-?\d+(?:\.\d*)?(?:e-?\d+)?)"
+_NUMBER = r"(-?\d{1,12}(?:\.\d*)?(?:e-?\d{1,2})?)"
 _PAIR = re.compile(
     rf"snote\(.*,{_NUMBER},{_NUMBER},\[([^\]]*)\]\)-note\([^,]*,"
     # Version 1.0 gives the pitch as a number; the older 5.0 gives name, accidental and octave.
-    rf"(?:(\d+)|\[([A-Ga-g]),([n#bx]*)\],(-?\d)),{_NUMBER},{_NUMBER},[^()]*\)\.?"
+    rf"(?:(\d{{1,3}})|\[([A-Ga-g]),([n#bx]*)\],(-?\d)),{_NUMBER},{_NUMBER},[^()]*\)\.?"
 )
-_METER = re.compile(rf"(?:meta|scoreprop)\(timeSignature,\[?(\d+)/([1-9]\d*).*,{_NUMBER}\)\.?")
-_FIRST_METER = re.compile(r"info\(timeSignature,\[?(\d+)/([1-9]\d*)")
-_CLOCK = re.compile(r"info\(midiClock(Units|Rate),([1-9]\d*)\)")
+_METER = re.compile(rf"(?:meta|scoreprop)\(timeSignature,\[?([1-9]\d?)/([1-9]\d?).*,{_NUMBER}\)\.?")
+_FIRST_METER = re.compile(r"info\(timeSignature,\[?([1-9]\d?)/([1-9]\d?)")
+_CLOCK = re.compile(r"info\(midiClock(Units|Rate),([1-9]\d{0,11})\)")
 _STEPS = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
 
 
@@ -48,6 +49,10 @@ def read_match(path: PathLike) -> tuple[Note, ...]:
             raised = signs.count("#") + 2 * signs.count("x") - signs.count("b")
             pitch = 12 * (int(octave) + 1) + _STEPS[step.upper()] + raised
         times = tick * float(onset), tick * float(offset)
+        if not (0 <= int(pitch) <= 127 and 0 <= times[0] <= times[1] <= MAX_SECONDS):
+            raise InputError(
+                f"{path}, line {number}: impossible pitch or times; mend or remove the line"
+            )
         notes.append(Note(*times, int(pitch), score_onset=start, score_duration=end - start))
     return in_order(notes)
 

@@ -12,7 +12,8 @@ from amtzoo.files import PathLike, atomic, existing_file
 from amtzoo.music.midi_events import Track, header_offset, parse_tracks
 from amtzoo.music.midi_keys import DRUM_CHANNEL, PIANO, instruments, is_strike, merged
 from amtzoo.music.notes import in_order
-from amtzoo.music.tables import MAX_BYTES, MAX_SECONDS
+from amtzoo.music.tables import MAX_SECONDS
+from amtzoo.music.text import MAX_BYTES
 from amtzoo.music.types import Note
 
 PROGRAMS = {"lead": 27, "bass": 33, "rhythm": 25}  # General MIDI guitars; other parts are pianos

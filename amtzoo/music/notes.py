@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from statistics import median
 
 import numpy as np
@@ -12,20 +13,26 @@ from numpy.typing import ArrayLike
 
 from amtzoo.errors import InputError
 from amtzoo.files import PathLike, write_text
-from amtzoo.music.tables import Row, parse_number, plain_cell, read_table, safe_cell
+from amtzoo.music.headers import squashed
+from amtzoo.music.tables import Row, Table, counts_rows, read_table
+from amtzoo.music.text import parse_number, plain_cell, safe_cell
 from amtzoo.music.types import Note
 
 PITCH_CLASSES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 
 _ALWAYS = ("onset", "offset", "pitch", "velocity", "part", "probability", "kept")
 _OPTIONAL = ("posterior", "onset_sd", "intensity", "score_onset", "score_duration")
+_VAGUE = ("note", "value")  # names of the pitch, but also of an index or a remark
 _FIELDS = {
-    "onset": ("onset", "onsettime", "start", "starttime", "time", "begin"),
-    "offset": ("offset", "offsettime", "end", "endtime", "stop"),
-    "duration": ("duration", "dur", "length"),
-    "pitch": ("pitch", "midipitch", "pitchmidi", "midi", "note", "midinote", "notenumber", "value"),
-    "hertz": ("frequency", "frequencyhz", "freq", "hz", "pitchhz", "f0"),
-    "velocity": ("velocity", "vel", "level"),
+    "onset": ("onset", "onsettime", "start", "starttime", "noteon", "tstart", "begin", "time", "t"),
+    "offset": ("offset", "offsettime", "end", "endtime", "noteoff", "tend", "stop"),
+    "duration": ("duration", "dur", "length", "len"),
+    "pitch": (
+        *("pitch", "midipitch", "pitchmidi", "midinote", "midinumber", "midi", "notenumber"),
+        *("notename", "pitchname", *_VAGUE),
+    ),
+    "hertz": ("frequency", "frequencyhz", "freq", "freqhz", "hz", "pitchhz", "f0", "f0hz"),
+    "velocity": ("velocity", "midivelocity", "vel", "level"),
     "part": ("part", "instrument", "track"),
     "probability": ("probability",),
     "kept": ("kept",),
@@ -87,9 +94,15 @@ def _figure(value: float | None) -> str:
 def read_notes(path: PathLike) -> tuple[Note, ...]:
     """Read `notes.csv` or another table with a note a line, in order of onset."""
     table = read_table(path, _FIELDS)
-    if not table.rows and not table.columns:
-        return ()
-    columns = dict(table.columns or _unnamed_columns(table.rows))
+    if "onset" not in table.columns:
+        if not table.rows:
+            return ()
+        table = _by_position(table)
+    columns = dict(table.columns)
+    if table.header and table.rows and "pitch" in columns:
+        vague = squashed(table.header.text(columns["pitch"])) in (*_VAGUE, "notenumber")
+        if vague and counts_rows(table.rows, columns["pitch"]):
+            del columns["pitch"]
     for either in (("offset", "duration"), ("pitch", "hertz")):
         if not any(field in columns for field in either):
             raise InputError(f"{path}: no column for the {either[0]}; name one '{either[0]}'")
@@ -100,18 +113,25 @@ def read_notes(path: PathLike) -> tuple[Note, ...]:
     return in_order(_note(row, columns, scale) for row in table.rows)
 
 
-def _unnamed_columns(rows: Sequence[Row]) -> dict[str, int]:
+def _by_position(table: Table) -> Table:
     """Tell the two usual layouts apart by the third column: no real pitch is below 12."""
+    if named := table.columns:
+        length = "duration" if "duration" in named else "offset"
+        return table.laid_out("onset", length, "hertz" if "hertz" in named else "pitch")
+    rows = table.rows
+    if len(rows) > 1 and rows[0].cells[:3] == ("0", "1", "2"):  # pandas numbers unnamed columns
+        rows = rows[1:]
     if len(rows[0].cells) < 3:
         raise rows[0].error("a note needs three columns; give onset, offset and pitch")
+    order = ["onset", "offset", "pitch"]
     third = [value for row in rows if (value := parse_number(row.text(2))) is not None]
     if third and median(third) < 12:
-        columns = {"onset": 0, "pitch": 1, "duration": 2}
+        order = ["onset", "pitch", "duration"]
         if any((parse_number(row.text(1)) or 12) < 12 for row in rows):
             raise rows[0].error("no column looks like a pitch; add a header: onset,offset,pitch")
-    else:
-        columns = {"onset": 0, "offset": 1, "pitch": 2}
-    return columns | ({"velocity": 3} if parse_number(rows[0].text(3)) is not None else {})
+    if parse_number(rows[0].text(3)) is not None and len(table.unclaimed) > 3:
+        order.append("velocity")
+    return replace(table, rows=rows).laid_out(*order)
 
 
 def _in_hertz(rows: Sequence[Row], column: int) -> bool:
@@ -130,7 +150,7 @@ def _in_hertz(rows: Sequence[Row], column: int) -> bool:
 def _pitch(row: Row, columns: dict[str, int]) -> int:
     if "pitch" not in columns:
         hertz = row.number(columns["hertz"], "frequency")
-        pitch = round(69 + 12 * math.log2(hertz / 440)) if hertz > 0 else -1
+        pitch = round(69 + 12 * math.log2(hertz / 440)) if hertz > 1 else -1
     elif name := _NAME.fullmatch(row.text(columns["pitch"])):
         shift = 0 if not name[2] else 1 if name[2] in "#♯" else -1
         pitch = PITCH_CLASSES.index(name[1].upper()) + shift + 12 * (int(name[3]) + 1)
@@ -154,9 +174,9 @@ def _note(row: Row, columns: dict[str, int], velocity_scale: int) -> Note:
     if offset < onset:
         raise row.error("the note ends before it starts; mend it, or name the column 'duration'")
     level = optional("velocity")
-    velocity = 64 if level is None else round(level * velocity_scale)
-    if not 0 <= velocity <= 127:
-        raise row.error(f"the velocity is {velocity}; give one from 0 to 127")
+    velocity = 64 if level is None else level * velocity_scale
+    if not -0.5 <= velocity < 127.5:
+        raise row.error(f"the velocity is {velocity:g}; give one from 0 to 127")
     probability = optional("probability")
     if probability is not None and not 0 <= probability <= 1:
         raise row.error(f"the probability is {probability:g}; give one from 0 to 1")
@@ -166,4 +186,8 @@ def _note(row: Row, columns: dict[str, int], velocity_scale: int) -> Note:
         raise row.error(f"'kept' is {flag[:30]!r}; give 1 or 0")
     part = plain_cell(row.text(columns.get("part")))
     extra = {name: optional(name) for name in _OPTIONAL}
-    return Note(onset, offset, _pitch(row, columns), velocity, part, probability, kept, **extra)
+    if extra["onset_sd"] is not None:
+        extra["onset_sd"] = row.seconds(columns["onset_sd"], "onset_sd")
+    return Note(
+        onset, offset, _pitch(row, columns), round(velocity), part, probability, kept, **extra
+    )

@@ -16,7 +16,8 @@ from amtzoo.errors import InputError
 from amtzoo.files import PathLike, existing_file
 from amtzoo.music.midi import is_midi, read_midi_score
 from amtzoo.music.notes import in_order
-from amtzoo.music.tables import MAX_BYTES, MAX_SECONDS
+from amtzoo.music.tables import MAX_SECONDS
+from amtzoo.music.text import MAX_BYTES
 from amtzoo.music.types import Note
 
 if TYPE_CHECKING:

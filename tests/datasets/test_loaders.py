@@ -184,6 +184,19 @@ def test_an_index_that_a_spreadsheet_saved_lists_the_same_pieces(tmp_path, separ
     assert load_dataset("maestro", tmp_path, split="test") == pieces
 
 
+@pytest.mark.parametrize(("robust", "place"), [("1.0", 2), ("", 2), ("0.0", None), ("False", None)])
+def test_an_alignment_that_is_not_robust_gives_no_written_time(tmp_path, robust, place):
+    header, row, _ = LAYOUTS["asap"]["metadata.csv"].split("\n")
+    make(tmp_path, "asap")
+    (tmp_path / "metadata.csv").write_text(f"{header},robust_note_alignment\n{row},{robust}\n")
+    (tmp_path / "Bach/1/X.match").write_text(
+        "info(midiClockUnits,480).\ninfo(midiClockRate,500000).\ninfo(timeSignature,4/4).\n"
+        "snote(n1,[C,n],4,1:3,0,1/4,2.0,3.0,[v1])-note(n0,60,240,720,64,0,0).\n"
+    )
+    (piece,) = load_dataset("asap", tmp_path)
+    assert piece.reference().notes[0].score_onset == place
+
+
 def test_guitarset_refuses_a_time_that_is_no_number(tmp_path):
     piece = load_dataset("guitarset", make(tmp_path, "guitarset"))[0]
     piece.notes.write_text(JAMS.replace("0.25", "NaN", 1))

@@ -6,6 +6,8 @@ from amtzoo.music.beats import read_beats, tatum_edges, write_beats
 from amtzoo.music.types import Beat
 
 TIMES = (0.5, 1.0, 1.5, 2.0)
+TITLES = ("120 BPM", "92.5 bpm", "3 Preludes", "4/4", "Minute Waltz", "Giant Steps", "Beats")
+INDEXED = ("", ",beat_times\n", ",0\n", ",beats\n", "Unnamed: 0,x\n", "index,Zeit\n")
 
 
 def read(tmp_path, text):
@@ -23,6 +25,8 @@ def read(tmp_path, text):
         "0,5\t0,5\t2\n1,0\t1,0\t1\n1,5\t1,5\t2\n2,0\t2,0\t1\n",
         "0.5 2 1\n1 1 2\n1.5 2 2\n2 1 3\n",
         "50\t50\t48\n100\t100\t384\n150\t150\t48\n200\t200\t384\n",
+        ",time,beat\n0,0.5,2\n1,1,1\n2,1.5,2\n3,2,1\n",
+        "Zeit;beat\n0,5;2\n1;1\n1,5;2\n2;1\n",
         "bar,beat,time\n1,2,0.5\n2,1,1\n2,2,1.5\n3,1,2\n",
     ],
 )
@@ -32,10 +36,33 @@ def test_spellings_with_bars(tmp_path, text):
 
 @pytest.mark.parametrize(
     "text",
-    ["0.5\n1\n1.5\n2\n\n", "0,5\n1,0\n1,5\n2,0\n", "".join(f"{t},New Point\n" for t in TIMES)],
+    [
+        *("0.5\n1\n1.5\n2\n\n", "0,5\n1,0\n1,5\n2,0\n", "".join(f"{t},New Point\n" for t in TIMES)),
+        *(f"{title}\n0.5\n1.0\n1.5\n2.0\n" for title in TITLES),
+        *("0.5, 1.0, 1.5, 2.0", "0.5 1 1.5 2", "0,5;1;1,5;2", "time\n0.5\t1\t1.5\t2\n"),
+        *(f"{header}0,0.5\n1,1.0\n2,1.5\n3,2.0\n" for header in INDEXED),
+        '"","x"\n"1",0.5\n"2",1\n"3",1.5\n"4",2\n',
+        '"x"\n"1" 0.5\n"2" 1\n"3" 1.5\n"4" 2\n',
+        *(f"{header}\n500\n1000\n1500\n2000\n" for header in ("ms", "beat times (ms)", "beat_ms")),
+    ],
 )
 def test_spellings_without_bars(tmp_path, text):
     assert read(tmp_path, text) == tuple(map(Beat, TIMES))
+
+
+@pytest.mark.parametrize(
+    ("written", "positions"),
+    [
+        ((0, 1, 2, 3), (1, 2, 3, 4)),
+        ((2, 0, 1, 2, 0), (3, 1, 2, 3, 1)),
+        ((0, 1, 0, 1), (1, 2, 1, 2)),
+        ((0, 1, 2, 1, 2), (0, 1, 2, 1, 2)),  # an upbeat whose place is not known
+        ((1, 0, 0, 1, 0), (1, 0, 0, 1, 0)),  # a flag on the downbeats
+    ],
+)
+def test_a_count_from_zero_starts_at_the_downbeat(tmp_path, written, positions):
+    beats = read(tmp_path, "".join(f"{n + 0.5} {p}\n" for n, p in enumerate(written)))
+    assert tuple(beat.position for beat in beats) == positions
 
 
 def test_a_running_count_is_not_a_position(tmp_path):
@@ -48,6 +75,8 @@ def test_a_running_count_is_not_a_position(tmp_path):
     [
         ("500\n1000\n1500\n", "give times in seconds"),
         ("0.5\n0.5\n", "line 2: a second beat"),
+        ("120\n0.5\n1.0\n", "line 1: this whole number is later than the next beat"),
+        ("frame\n22\n43\n", "the time is in 'frame'"),
         ("0.5 120\n", "not a position"),
         ("0.5 0.5 db\n1 1 bd\n", "line 2: unknown kind of beat"),
     ],

@@ -26,6 +26,31 @@ def read(tmp_path, text):
         ("Bm7b5", "B:hdim7"),
         ("C/E", "C:maj/3"),
         ("E7#9", "E:7(#9)"),
+        ("CM11", "C:maj9(11)"),
+        ("CM13", "C:maj13"),
+        ("C:M13", "C:maj13"),
+        ("Cm11", "C:min11"),
+        ("CMadd9", "C:maj(9)"),
+        ("Cmadd9", "C:min(9)"),
+        ("CMI7", "C:min7"),
+        ("CM6", "C:maj6"),
+        ("C7sus", "C:sus4(b7)"),
+        ("C9sus4", "C:sus4(b7,9)"),
+        ("Cm7(b5)", "C:hdim7"),
+        ("C-7b5", "C:hdim7"),
+        ("Gadd2", "G:maj(2)"),
+        ("C(add9)", "C:maj(9)"),
+        ("C7b5", "C:7(*5,b5)"),
+        ("Cmaj7#11", "C:maj7(#11)"),
+        ("C69", "C:maj6(9)"),
+        ("Cm6/9", "C:min6(9)"),
+        ("C7(b9,#11)", "C:7(b9,#11)"),
+        ("C13b9", "C:7(11,13,b9)"),
+        ("C7#5", "C:aug(b7)"),
+        ("Cm(maj7)", "C:minmaj7"),
+        ("CΔ", "C:maj7"),
+        ("C°7", "C:dim7"),
+        ("C5", "C:5"),
         ("N.C.", "N"),
         ("X", "X"),
     ],
@@ -41,6 +66,9 @@ def test_names_become_labels_that_mir_eval_knows(tmp_path, separator, written, l
         "0 1.002 C\n1 2 G\n",
         "1 2 G\n0 1 C\n",
         '0.0,"C"\n1.0,"G"\n2.0,"N"\n',
+        "0:00 C\n0:01 G\n0:02 N\n",
+        "0:00 0:01 C\n0:01 0:02 G\n",
+        "name,start,end,chord\nverse,0,1,C\nverse,1,2,G\n",
         "0\t0\tC\n1\t1\tG\n2\t2\tN\n",
         "TIME,VALUE,DURATION,LABEL\n0,1,1,C\n1,2,1,G\n",
     ],
@@ -73,6 +101,12 @@ def test_a_path_survives_a_file(tmp_path, seed):
     chords = read_chords(tmp_path / "a.lab")
     assert len(chords) == 1 + np.count_nonzero(np.diff(path))
     assert triad_indices(chords, edges[:-1] + 0.01).tolist() == path.tolist()
+
+
+def test_a_row_that_ends_just_before_it_starts_is_dropped_with_a_warning(tmp_path, caplog):
+    chords = read(tmp_path, "0 2.02 C\n2.02 2.005 N\n2.005 4 G\n")
+    assert chords == (Chord(0, 2.005, "C"), Chord(2.005, 4, "G"))
+    assert "line 2: left out a chord" in caplog.text
 
 
 def test_reduction_to_triads():
