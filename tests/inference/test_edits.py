@@ -11,6 +11,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from amtzoo.inference.compile.compiled import NUMPY, twins
+from amtzoo.inference.compile.edit import with_prior
 from amtzoo.inference.compile.graph import UnsupportedModel, data_variables
 from amtzoo.inference.compile.step import Step
 from amtzoo.inference.compile.terms import read_terms
@@ -210,15 +211,16 @@ TERMS = {
 @pytest.mark.parametrize("case", TERMS)
 def test_the_table_of_terms_adds_up_to_the_potential(case):
     with pm.Model() as model:
+        scale = pm.HalfNormal("scale")
         cells = pm.Categorical("cells", np.ones(3) / 3, shape=(3, 2))
-        pm.Potential("terms", TERMS[case](cells))
+        pm.Potential("terms", scale * TERMS[case](cells))
     cells, potential = (model := model.copy())["cells"], model["terms"]
     terms = read_terms(model, cells, 3)
     assert terms.potentials == [potential]
-    both = pytensor.function([cells], [terms.by_cell, potential.sum()], mode=NUMPY)
+    both = pytensor.function([cells, model["scale"]], [terms.by_cell, potential.sum()], mode=NUMPY)
     gaps = []
     for value in np.random.default_rng(0).integers(3, size=(20, 3, 2)):
-        table, total = both(value)
+        table, total = both(value, 1.5)
         gaps.append(np.take_along_axis(table, value[..., None], 2).sum() - total)
     np.testing.assert_allclose(gaps, gaps[0], atol=1e-5)  # PyTensor keeps some in single precision
 
@@ -258,9 +260,41 @@ def test_a_roll_honours_terms_in_cells_and_in_its_polyphony(markov, compiled):
 def test_a_markov_chain_honours_terms_in_its_steps():
     with chord_model() as model:
         path = model["path"]
-        pm.Potential("terms", pt.as_tensor(GAINS)[SAME, path])
+        pm.Potential("terms", model["gain"][SAME, path])
         pm.Potential("known", pt.switch(pt.eq(path[1], 0), -np.inf, 0.0))
     assert_keeps_conditional(model, PathStep([path], model=model), "path", 3, POINT)
+
+
+def test_a_roll_and_a_path_take_any_likelihood_that_is_a_sum_over_cells():
+    with pm.Model() as model:
+        path = MarkovChain("path", MOVES[0], MOVES, 3)
+        roll = pm.Bernoulli("roll", 0.9 * pt.as_tensor(POINT["table"][0])[path], dtype="int8")
+        pm.Normal("level", pt.as_tensor(GAINS[0])[path], 0.8, observed=GAINS[1])
+        pm.Normal("salience", roll, 1 + roll / 2, observed=WEIGHTS)
+        pm.Poisson("onsets", 1 + roll.sum(1), observed=[0, 4, 2])
+    point = {name: POINT[name] for name in ("path", "roll")}
+    assert_keeps_conditional(model, RollStep([roll], model=model), "roll", 2, point)
+    assert_keeps_conditional(model, PathStep([path], model=model), "path", 3, point)
+
+
+def test_a_prior_is_replaced_and_the_steps_read_the_new_one():
+    with chord_model() as model:
+        shape = pm.LogNormal("shape", 1.0, 0.5)
+    edited = with_prior(model, "gain", pm.Gamma.dist(shape, shape))
+    point = {**POINT, "shape_log__": np.log(2.0)}
+    assert logp_of(edited)(point) == pytest.approx(logp_of(model)(point))
+    draws = [steps_of(x)["gain"].step(point)[0]["gain"] for x in (model, edited)]
+    np.testing.assert_allclose(*draws)
+    tight = steps_of(edited)["gain"].step({**point, "shape_log__": np.log(1e9)})[0]["gain"]
+    np.testing.assert_allclose(tight, 1, atol=1e-3)
+
+    other = with_prior(model, "gain", pm.LogNormal.dist(0.0, 1.0))
+    assert other["gain"].type == model["gain"].type
+    assert other.rvs_to_values[other["gain"]].name == "gain_log__" and "gain" not in steps_of(other)
+    flat = with_prior(chord_model(), "roll", pm.Bernoulli.dist(0.3))  # its weight stays as it was
+    assert_keeps_conditional(flat, steps_of(flat)["roll"], "roll", 2, POINT)
+    with pytest.raises(UnsupportedModel, match="'counts' is not one of the model's free"):
+        with_prior(model, "counts", pm.Poisson.dist(1.0))
 
 
 def test_a_semi_markov_chain_emits_a_roll_and_honours_terms():

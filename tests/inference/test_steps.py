@@ -167,7 +167,7 @@ def scaled_probability():
 
 def path_with_another_child():
     path = MarkovChain("path", np.ones(2) / 2, np.ones((2, 2)) / 2, 3)
-    pm.Normal("pitch", path, observed=np.zeros(3))
+    pm.Normal("pitch", path.cumsum(), observed=np.zeros(3))
     PathStep([path])
 
 

@@ -14,6 +14,7 @@ import pytensor.tensor as pt
 from pytensor.gradient import pullback
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.replace import vectorize_graph
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.basic import Join, MakeVector
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
@@ -21,10 +22,12 @@ from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
 
 from amtzoo.inference.compile.graph import (
     Tensor,
+    children,
     is_product,
     is_rearrangement,
     is_scalar_op,
     replace_within,
+    substitute,
     uses,
 )
 
@@ -38,7 +41,7 @@ class Terms(NamedTuple):
     Attributes
     ----------
     potentials : list of tensors
-        Those that the tables account for. A step must refuse any other.
+        The potentials, and any variables, that the tables account for. A step must refuse others.
     by_cell : tensor, the variable's shape x states, or None if there are no such terms
         What is added to the log density when a cell is in a state.
     by_count : tensor, units x (pitches + 1), or None
@@ -57,6 +60,7 @@ def read_terms(
     *,
     cells: Tensor | None = None,
     counts: bool = False,
+    variables: bool = False,
     known: Sequence[Tensor] = (),
 ) -> Terms:
     """Tabulate the model's potentials that are sums of terms over the cells of `rv`.
@@ -71,7 +75,9 @@ def read_terms(
         The part of `rv` that holds the states, if that is not all of it.
     counts : bool
         Whether to accept terms in `rv.sum(1)` too, which is a binary roll's polyphony.
-    known : sequence of potentials
+    variables : bool
+        Whether to read the log densities of the random variables that depend on `rv` too.
+    known : sequence of potentials and random variables
         Those that the step accounts for in another way.
 
     Returns
@@ -92,12 +98,14 @@ def read_terms(
     if counts:
         tables.append(_Table(model, rv, rv.sum(1), rv.shape[1] + 1, lambda x: _is_count(x, rv)))
     covered = []
-    for potential in model.potentials:
-        if potential in known or not uses(model, [potential], rv):
+    for child in children(model, rv):
+        is_potential = child in model.potentials
+        if child in known or not (is_potential or variables):
             continue
-        parts = list(_split(model, rv, potential, pt.ones_like(potential, "float64"), tables))
+        logp = child if is_potential else pm.logp(child, child, warn_rvs=False)
+        parts = list(_split(model, rv, logp, pt.ones_like(logp, "float64"), tables))
         if None not in parts:
-            covered.append(potential)
+            covered.append(child)
             for table, term, weight in filter(None, parts):
                 table.add(term, weight)
     return Terms(covered, tables[0].total(), tables[1].total() if counts else None)
@@ -160,9 +168,12 @@ class _Table:
         leaf = self.cells.type()
         in_place = {x: leaf.astype(x.dtype) for x in self.uses_of_cells}
         each = pt.shape_padright(pt.arange(self.states).astype(leaf.dtype), leaf.ndim)
+        # Vectorising copies a graph, and a random variable's copy would be a draw from its prior.
+        stand_ins = {rv: rv.type() for rv in self.model.basic_RVs}
         value = vectorize_graph(
-            replace_within(self.model, term, in_place), {leaf: each + pt.zeros_like(self.cells)}
+            substitute(term, stand_ins | in_place), {leaf: each + pt.zeros_like(self.cells)}
         )
+        value = replace_within(self.model, value, {x: rv for rv, x in stand_ins.items()})
         amounts = pt.switch(pt.eq(weight, 0), 0.0, weight * value).reshape((self.states, -1))
         self.parts.append(pt.zeros((self.cells.size, self.states))[source.ravel()].inc(amounts.T))
 
@@ -176,6 +187,10 @@ def _split(
     model: pm.Model, rv: Tensor, expression: Tensor, weight: Tensor, tables: list[_Table]
 ) -> Iterator[tuple[_Table, Tensor, Tensor] | None]:
     """The parts of `sum(weight * expression)`, each with its table; None for one that has none."""
+    if expression.owner and isinstance(expression.owner.op, CheckAndRaise):  # of its parameters
+        expression = expression.owner.inputs[0]
+    if not uses(model, [expression], rv):
+        return
     for table in tables:
         if table.source(expression) is not None:
             yield table, expression, weight

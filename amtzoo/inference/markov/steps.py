@@ -1,4 +1,4 @@
-"""The steps of a hidden Markov or semi-Markov model that emits a roll."""
+"""The steps of a hidden Markov or semi-Markov model."""
 
 import pymc as pm
 import pytensor.tensor as pt
@@ -20,7 +20,7 @@ from amtzoo.inference.markov.hmm_kernels import sample_path, viterbi
 from amtzoo.inference.markov.hsmm_kernels import best_segments, sample_segments
 from amtzoo.inference.markov.markov_chain import MarkovChain
 from amtzoo.inference.markov.semi_markov import SemiMarkov, state_of
-from amtzoo.inference.roll.prior import RollPrior, prior_weights
+from amtzoo.inference.roll.prior import RollPrior
 from amtzoo.inference.roll.steps import rolls_of
 
 
@@ -34,11 +34,12 @@ def state_loglik(prior: RollPrior) -> Tensor:
 
 
 class PathStep(Step):
-    """Draws the whole path of a `MarkovChain` or `SemiMarkov` whose states pick a roll's prior.
+    """Draws the whole path of a `MarkovChain` or `SemiMarkov` chain.
 
-    The conditional is p(path | roll, tables), by forward filtering and backward sampling, and
-    `maximise` gives the Viterbi path. The roll's probabilities must be `table[path]`, or
-    `table[state_of(path)]` for a semi-Markov chain. Potentials may have a term for each step.
+    The conditional is p(path | emissions, tables), by forward filtering and backward sampling, and
+    `maximise` gives the Viterbi path. The path may emit a roll or note chains whose probabilities
+    are `table[path]`, or `table[state_of(path)]` for a semi-Markov chain. Any other child, and any
+    potential, must have a log density that is a sum of terms in single steps of the path.
 
     Examples
     --------
@@ -66,16 +67,17 @@ class PathStep(Step):
 
     def _loglik(self, path: Tensor, state: Tensor, steps: Tensor, states: Tensor) -> Tensor:
         """Steps x states: the log density of all that depends on the path."""
-        weights = [weight.terms[0] for weight in prior_weights(self.model)]
-        terms = read_terms(self.model, path, states, cells=state, known=weights)
+        priors = [
+            prior
+            for prior in rolls_of(self.model, path)
+            if equal_computations([prior.tables()[1]], [state])
+            and not uses(self.model, prior.tables()[0], path)
+        ]
+        known = [term for prior in priors for term in prior.terms]
+        terms = read_terms(self.model, path, states, cells=state, variables=True, known=known)
+        self.refuse_other_children(path, [*known, *terms.potentials])
         loglik = pt.zeros((steps, states)) if terms.by_cell is None else terms.by_cell
-        for prior in rolls_of(self, path, terms.potentials):
-            tables, rows = prior.tables()
-            if not equal_computations([rows], [state]) or uses(self.model, tables, path):
-                index = path.name if state is path else f"state_of({path.name})"
-                raise UnsupportedModel(
-                    f"{self.name} needs the prior of '{prior.roll.name}' to be table[{index}]"
-                )
+        for prior in priors:
             loglik = loglik + state_loglik(prior)
         return loglik
 

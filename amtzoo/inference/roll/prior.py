@@ -33,7 +33,11 @@ class RollPrior:
     @staticmethod
     def of(model: pm.Model, roll: Tensor) -> "RollPrior":
         """The prior of a random variable, with any weights that `weigh_prior` has given it."""
-        weights = [prior for prior in prior_weights(model) if prior.roll is roll]
+        weights = [
+            prior
+            for prior in prior_weights(model)
+            if prior.roll is roll and prior.probabilities == params(roll)
+        ]
         weight = 1 + sum((prior.weight for prior in weights), pt.zeros(roll.shape[0]))
         return RollPrior(roll, params(roll), weight, [roll, *(x.terms[0] for x in weights)])
 

@@ -27,7 +27,6 @@ from amtzoo.inference.compile.step import Step, Update
 from amtzoo.inference.compile.terms import read_terms
 from amtzoo.inference.poisson.count_kernels import events
 from amtzoo.inference.poisson.likelihood import Factors
-from amtzoo.inference.poisson.steps import require_factors
 from amtzoo.inference.roll.cell_kernel import LogPrior, SwitchedCounts, sweep_cells
 from amtzoo.inference.roll.note_chains import NoteChains, NotePrior
 from amtzoo.inference.roll.prior import ROLL_FAMILIES, RollPrior, prior_weights
@@ -35,14 +34,15 @@ from amtzoo.inference.roll.row_kernel import sweep_rows
 
 
 class RollStep(Step):
-    """Draws a Bernoulli or `BinaryChains` roll that switches parts of a `poisson_counts` rate.
+    """Draws a Bernoulli or `BinaryChains` roll, which may switch parts of a Poisson rate.
 
     The conditional is p(row of one pitch | other rows, factors, counts), with the allocation of
     the counts to parts summed out. Under a Markov prior the row is drawn whole, by forward
     filtering and backward sampling. Ojima et al. (2018) draw the same conditional, cell by cell.
 
-    The roll, or `roll[unit]` for a vector of each frame's unit, must multiply one block of columns
-    of the gains. Potentials may have terms in single cells, and in `roll.sum(1)`.
+    In `poisson_counts`, the roll, or `roll[unit]` for a vector of each frame's unit, must multiply
+    one block of columns of the gains. Any other likelihood, and any potential, must be a sum of
+    terms in single cells or in entries of `roll.sum(1)`.
 
     Parameters
     ----------
@@ -73,9 +73,12 @@ class RollStep(Step):
     def update(self, update: Update, *rvs: Tensor) -> None:
         (roll,) = rvs
         require_family(roll, self.name, *ROLL_FAMILIES)
-        factors, prior = require_factors(self.model, self.name), RollPrior.of(self.model, roll)
-        terms = read_terms(self.model, roll, 2, counts=True, known=prior.terms)
-        self.refuse_other_children(roll, [factors.rv, *prior.terms, *terms.potentials])
+        factors, prior = Factors.of(self.model), RollPrior.of(self.model, roll)
+        if factors and factors.rv not in children(self.model, roll):
+            factors = None
+        known = [*prior.terms, *([factors.rv] if factors else [])]
+        terms = read_terms(self.model, roll, 2, counts=True, variables=True, known=known)
+        self.refuse_other_children(roll, [*known, *terms.potentials])
         if uses(self.model, prior.other_parameters(), roll):
             raise UnsupportedModel(f"{self.name} needs a weight that is free of '{roll.name}'")
         tables, state = prior.tables()
@@ -88,7 +91,8 @@ class RollStep(Step):
             none if terms.by_count is None else terms.by_count,
         )
         sweep = sweep_cells if self.single_site or len(tables) == 1 else sweep_rows
-        (new,) = update.draw(sweep, roll.astype("int8"), self._counts(factors, roll), log_prior)
+        counts = self._counts(factors, roll) if factors else _no_counts(roll.shape[1])
+        (new,) = update.draw(sweep, roll.astype("int8"), counts, log_prior)
         update.set(roll, new)
 
     def _counts(self, factors: Factors, roll: Tensor) -> SwitchedCounts:
@@ -142,26 +146,28 @@ class RollStep(Step):
         return self._units(tied[0], roll) if keeps_zeros else None
 
 
+def _no_counts(pitches: Tensor) -> SwitchedCounts:
+    """One frame of no counts and no rate, which says nothing about the roll."""
+    row = pt.zeros((1, pitches))
+    starts, bins = events(np.zeros((1, 1), int))
+    return SwitchedCounts(np.zeros(1, int), row, np.zeros((1, 0)), row, row.T, starts, bins)
+
+
 def _is_zero(expression: Tensor) -> bool:
     value = get_underlying_scalar_constant_value(expression, raise_not_constant=False)
     return not isinstance(value, pt.TensorVariable) and value == 0
 
 
-def rolls_of(step: Step, rv: Tensor, covered: Sequence[Tensor] = ()) -> list[RollPrior]:
-    """The priors of the rolls and note chains whose probabilities have `rv` in them.
-
-    Any other child of `rv`, unless it is `covered`, is refused in the step's name.
-    """
-    model = step.model
+def rolls_of(model: pm.Model, rv: Tensor) -> list[RollPrior]:
+    """The priors of the rolls and note chains that have `rv` in their probabilities alone."""
     found = children(model, rv)
     rolls = [child for child in found if child in model.basic_RVs and child.ndim == 2]
     priors = [RollPrior.of(model, roll) for roll in rolls if is_family(roll, *ROLL_FAMILIES)]
     priors += [NotePrior.of(model, roll) for roll in rolls if is_family(roll, NoteChains)]
     # A roll that `pm.do` has fixed is no child any more, but its weight's potential still is.
-    priors += [x for x in prior_weights(model) if x.roll not in rolls and x.terms[0] in found]
-    priors = [prior for prior in priors if not uses(model, prior.other_parameters(), rv)]
-    step.refuse_other_children(rv, [*covered, *(x for prior in priors for x in prior.terms)])
-    return priors
+    left = set(found) - {term for prior in priors for term in prior.terms}
+    priors += [weight for weight in prior_weights(model) if weight.terms[0] in left]
+    return [prior for prior in priors if not uses(model, prior.other_parameters(), rv)]
 
 
 class BetaStep(Step):
@@ -185,7 +191,9 @@ class BetaStep(Step):
         for rv in rvs:
             require_family(rv, self.name, pm.Beta)
             successes, failures = (x + pt.zeros_like(rv) for x in params(rv))
-            for prior in rolls_of(self, rv):
+            priors = rolls_of(self.model, rv)
+            self.refuse_other_children(rv, [term for prior in priors for term in prior.terms])
+            for prior in priors:
                 for p, on, off in prior.trials():
                     if not is_monomial(self.model, p, rv, scaled=False):
                         raise UnsupportedModel(
