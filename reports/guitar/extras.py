@@ -10,8 +10,8 @@ import pandas as pd
 
 from amtzoo.files import write_text
 from amtzoo.harness.metrics import match_notes
+from amtzoo.models.guitar_fhsmm.annotations import strum_times
 from amtzoo.models.guitar_fhsmm.grid import Grid
-from amtzoo.models.guitar_fhsmm.reading import strum_times
 from amtzoo.music.annotations import read_transcription
 from amtzoo.music.notes import piano_roll
 

@@ -7,10 +7,10 @@ import numpy as np
 from mixes import write_mixes
 
 from amtzoo.datasets import load_dataset
+from amtzoo.models.guitar_fhsmm.annotations import note_path
 from amtzoo.models.guitar_fhsmm.decode import segments
 from amtzoo.models.guitar_fhsmm.grid import Grid
 from amtzoo.models.guitar_fhsmm.parts import PITCHES, SILENT
-from amtzoo.models.guitar_fhsmm.reading import note_path
 from amtzoo.music.midi import read_midi, write_midi
 from amtzoo.music.types import Note
 

@@ -80,7 +80,7 @@ def saved(tmp_path_factory):
     return fit, folder / "out"
 
 
-def test_finds_the_chords_and_both_lines(saved):
+def test_finds_the_chords_and_the_lead_and_the_bass(saved):
     scores = saved[0].evaluate(BAND)
     assert min(scores["chords"], scores["lead_f"], scores["bass_f"]) > 80
 
@@ -99,13 +99,24 @@ def test_writes_a_track_and_a_staff_for_each_part(saved):
     score = ElementTree.parse(out / "score.musicxml")
     assert len(score.findall("part")) == 3 and len(score.findall(".//harmony")) >= 4
     assert (out / "chords.lab").exists() and fit.beats == BAND.beats[:-1]
-    assert all(0 <= note.probability <= 1 for note in fit.candidates)
     assert all(note.score_onset == note.onset / BEAT for note in fit.notes)
+
+
+def test_played_notes_are_more_probable_than_other_candidates(saved):
+    played = {(note.onset, note.pitch, note.part) for note in BAND.notes}
+    candidates = [note for note in saved[0].candidates if note.part in PITCHES]
+    is_played = np.array([(n.onset, n.pitch, n.part) in played for n in candidates])
+    probability = np.array([note.probability for note in candidates])
+    assert probability[is_played].mean() > 0.7 > probability[~is_played].mean()
 
 
 def test_a_saved_fit_decodes_again(saved):
     fit, out = saved
-    assert amtzoo.load(out).decode(patterns=True).chords == fit.chords
+    again = amtzoo.load(out).decode()
+    assert again.chords == fit.chords
+    assert [(n.onset, n.pitch) for n in again.notes] == [(n.onset, n.pitch) for n in fit.notes]
+    unguided = again.decode(counts_weight=1e-9, lead_weight=0, bass_weight=0, chroma_weight=0)
+    assert unguided.chords != fit.chords
 
 
 def test_absent_parts_stay_silent():
@@ -113,7 +124,7 @@ def test_absent_parts_stay_silent():
     assert parts_of(found) == {"rhythm"} and found.score.parts == ("rhythm",)
 
 
-def test_a_bass_that_is_not_there_is_not_heard():
+def test_a_bass_that_is_not_there_is_not_transcribed():
     duet = synthesise([note for note in BAND.kept if note.part != "bass"], duration=SECONDS)
     assert parts_of(transcribe(inputs(duet, beats=BAND.beats))) == {"lead", "rhythm"}
 

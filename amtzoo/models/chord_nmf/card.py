@@ -16,6 +16,7 @@ CARD = Card(
     inputs=("audio", "midi"),
     side_inputs=("beats",),
     outputs=("notes", "chords"),
+    instrument="piano",
     tune=50,
     draws=100,
     departures=(

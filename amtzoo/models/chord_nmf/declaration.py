@@ -96,7 +96,7 @@ def template_prior(settings: Settings, observation: Observation) -> tuple[np.nda
     if settings.template_strength == 0:
         return np.ones_like(expected), np.ones_like(expected)
     rate = settings.template_strength * frames * settings.counts / expected.sum()
-    return rate * expected, np.full_like(expected, rate)
+    return rate * expected, rate * np.ones_like(expected)
 
 
 def unit_weights(settings: Settings, observation: Observation) -> np.ndarray | None:

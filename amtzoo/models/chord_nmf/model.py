@@ -49,21 +49,15 @@ class ChordNMF(Settings):
 
     def steps(self, model: pm.Model) -> list[Step]:
         """Algorithm 1, begun at the chords, which the start leaves to chance."""
-
-        def free(*names: str) -> list[Any]:
-            return [model[name] for name in names if model.named_vars.get(name) in model.free_RVs]
-
-        steps = chord_steps(model)  # Z, (31); φ and ψ, (45); π, (37)
         single_site, expected = self.schedule == "single-site", self.allocation == "expected"
-        with model:
-            if probabilities := free("key_profile", "pitch_use"):  # π without chords, (44)
-                steps.append(BetaStep(probabilities))
-            if roll := free("roll"):  # S, (17)
-                steps.append(RollStep(roll, single_site=single_site))
-            # H, (28) to (30); the template, (20) and (21); the noise, (23) to (26)
-            if factors := free("gain", "noise_gain", "template", "noise"):
-                steps.append(FactorStep(factors, expected=expected, single_site=single_site))
-        return steps
+        # H, (28) to (30); the template, (20) and (21); the noise spectrum, (23) to (26)
+        factors = "gain", "noise_gain", "template", "noise"
+        return [
+            *chord_steps(model),  # Z, (31); φ and ψ, (45); π, (37)
+            *BetaStep.of(model, "key_profile", "pitch_use"),  # π without chords, (44)
+            *RollStep.of(model, "roll", single_site=single_site),  # S, (17)
+            *FactorStep.of(model, *factors, expected=expected, single_site=single_site),
+        ]
 
     def summaries(self, model: pm.Model) -> list[Summary]:
         return summaries.summaries(model)

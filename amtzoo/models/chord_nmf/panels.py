@@ -28,6 +28,7 @@ def panels(observation: Observation, posterior: Posterior) -> list[Panel]:
             title = "Notes of each chord" + ("" if history == "any" else f", {history}")
             caption = "The probability that a key sounds, by its semitones above the chord's root."
             found.append(Panel(title, caption, emission.sel(history=history, drop=True)))
+    if "transitions" in posterior.mean:
         names, changes = observation.coords["chord"], mean_chain(posterior)[1]
         np.fill_diagonal(changes, 0)
         values = xr.DataArray(changes / changes.sum(1, keepdims=True), {"from": names, "to": names})

@@ -30,7 +30,7 @@ LOW_ONSET_CHANCE = np.array([0.6, 0.08, 0.3, 0.1])  # the low strings are struck
 LOW_BAND = {"n_mels": 6, "fmin": 40, "fmax": 220}
 LATE = 0.025  # s by which the flux follows an onset
 SHARPNESS = {"rhythm": 4.0, "lead": 1.0, "bass": 1.0}  # so that a chord change is felt to a tatum
-TRUST = {"rhythm": 1.0, "lead": 0.25, "bass": 1.0}  # a soloist plays around the beat
+PART_WEIGHT = {"rhythm": 1.0, "lead": 0.25, "bass": 1.0}  # a soloist plays around the beat
 TATUM_NATS = 0.2  # every tatum without an onset costs evidence, which would favour half the tempo
 STRONGEST = 4.0  # standard deviations; a louder onset says no more
 
@@ -49,7 +49,7 @@ class Evidence:
 
         def log_evidence(position: np.ndarray) -> float:
             return sum(
-                TRUST[part] * prior_of(self.tables, part, position).log_evidence(scores)
+                PART_WEIGHT[part] * prior_of(self.tables, part, position).log_evidence(scores)
                 for part, scores in pooled.items()
             )
 
@@ -69,6 +69,7 @@ def steady(tempo: float | None, span: tuple[float, float]) -> Grid:
 
 
 def find_grid(audio: Audio, evidence: Evidence, hint: float | None) -> Grid:
+    """The tracked grid with the most evidence. `hint` is a rough tempo, in beats a minute."""
     span = audio.start, audio.start + audio.duration
     best, top = steady(hint, span), -np.inf
     if audio.duration < 1:
@@ -115,9 +116,9 @@ def likely_tempi(strength: np.ndarray, hint: float | None) -> list[tuple[float, 
     correlation /= max(correlation[0], 1e-9)
     tempi = np.geomspace(*((hint / HINT_RANGE, hint * HINT_RANGE) if hint else TEMPI), 600)
     lags = np.outer([0.5, 1, 2, 3, 4, 8], 60 / tempi * RATE / HOP)
-    comb = np.interp(lags, np.arange(len(correlation)), correlation, right=0).sum(0)
-    peaks = np.union1d(find_peaks(comb, distance=20)[0], [comb.argmax()])
-    return [(tempi[i], comb[i]) for i in peaks[np.argsort(-comb[peaks])][:CANDIDATES]]
+    recurs = np.interp(lags, np.arange(len(correlation)), correlation, right=0).sum(0)
+    peaks = np.union1d(find_peaks(recurs, distance=20)[0], [recurs.argmax()])
+    return [(tempi[i], recurs[i]) for i in peaks[np.argsort(-recurs[peaks])][:CANDIDATES]]
 
 
 def _tracks(strength: np.ndarray, tempo: float) -> Iterator[np.ndarray]:

@@ -14,6 +14,7 @@ CARD = Card(
     ),
     side_inputs=("beats", "init"),
     outputs=("notes", "chords", "beats", "score"),
+    instrument="guitar",
     tune=30,
     draws=120,
     departures=(

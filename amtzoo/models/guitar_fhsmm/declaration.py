@@ -15,25 +15,20 @@ from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
 
 
 def declare(settings: Settings, observation: Observation) -> pm.Model:
+    """The joint distribution (7), with a silent state in each chain and a fourth part for noise.
+
+    Parameters
+    ----------
+    settings : Settings
+    observation : Observation
+        Counts (frames x bins), the grid of tatums, and the trained Θ among its constants.
+
+    Returns
+    -------
+    pymc.Model
+        `rhythm`, `lead` and `bass` are paths, whose states `parts.py` lists.
+    """
     constants = observation.constants
-
-    def chain(part: str, context: Tensor) -> Tensor:
-        initial, transitions, durations = (
-            constants[f"{part}_{name}"] for name in ("initial", "transitions", "durations")
-        )
-        return SemiMarkov(
-            part, initial, transitions, context, durations, position, dims=("tatum", "field")
-        )
-
-    def template(part: str, *dims: str) -> Tensor:  # (8)
-        b = settings.of_part(part, "strength")
-        a = b * constants[f"{part}_template"]
-        return pm.Gamma(f"{part}_template", a, b, dims=(*dims, "frequency"), **PLAIN)
-
-    def gain(part: str) -> Tensor:  # (9)
-        a, mean = settings.of_part(part, "shape"), settings.of_part(part, "share") * settings.counts
-        return pm.Gamma(f"{part}_gain", a, a / mean, dims="time", **PLAIN)
-
     with pm.Model(coords=observation.coords) as model:
         position = pm.Data("position_in_bar", constants["position"], dims="tatum")
         tatum = pm.Data("tatum_of_frame", constants["tatum"], dims="time")
@@ -41,18 +36,45 @@ def declare(settings: Settings, observation: Observation) -> pm.Model:
             pm.Data(name, constants[name])
 
         # (2), (5): the chords. (3), (4), (5): the lead and the bass, given the chords.
-        rhythm = chain("rhythm", pt.zeros_like(position))
-        paths = [rhythm, chain("lead", state_of(rhythm)), chain("bass", state_of(rhythm))]
+        rhythm = declare_chain(observation, "rhythm", pt.zeros_like(position), position)
+        lead = declare_chain(observation, "lead", state_of(rhythm), position)
+        bass = declare_chain(observation, "bass", state_of(rhythm), position)
 
         # (6): each part sounds one template at a time, and none in its last state.
         gains, spectra = [], []
-        for part, path in zip(PARTS, paths, strict=True):
+        for part, path in zip(PARTS, (rhythm, lead, bass), strict=True):
             sounding = len(constants[f"{part}_template"])
-            gains.append(switched(gain(part), path, tatum, np.eye(sounding + 1, sounding)))
-            spectra.append(template(part, STATE_DIMS[part]))
-        poisson_counts(
-            pt.concatenate([*gains, gain("noise")[:, None]], axis=1),
-            pt.concatenate([*spectra, template("noise")[None]]),
-            observation,
-        )
+            selector = np.eye(sounding + 1, sounding)
+            gains.append(switched(declare_gain(settings, part), path, tatum, selector))
+            spectra.append(declare_template(settings, observation, part, STATE_DIMS[part]))
+        gains.append(declare_gain(settings, "noise")[:, None])
+        spectra.append(declare_template(settings, observation, "noise")[None])
+
+        # (1), (6): the parts add up.
+        poisson_counts(pt.concatenate(gains, axis=1), pt.concatenate(spectra), observation)
     return model
+
+
+def declare_chain(observation: Observation, part: str, context: Tensor, position: Tensor) -> Tensor:
+    """A part's Z and U, (2) to (5), as tatums x (state, age).
+
+    `context` is each tatum's chord, which picks π and ψ. `position` is its place in the bar, 0 to
+    15, which picks φ: a move of (5) from position a to b is a length of b − a, modulo 16.
+    """
+    pi, psi, phi = (
+        observation.constants[f"{part}_{name}"] for name in ("initial", "transitions", "durations")
+    )
+    return SemiMarkov(part, pi, psi, context, phi, position, dims=("tatum", "field"))
+
+
+def declare_template(settings: Settings, observation: Observation, part: str, *dims: str) -> Tensor:
+    """W of (8): a spectrum over `frequency` for each entry of `dims`. Its mean sums to 1."""
+    b = settings.of_part(part, "strength")
+    a = b * observation.constants[f"{part}_template"]
+    return pm.Gamma(f"{part}_template", a, b, dims=(*dims, "frequency"), **PLAIN)
+
+
+def declare_gain(settings: Settings, part: str) -> Tensor:
+    """h of (9): a part's counts in each frame in which it sounds."""
+    a, mean = settings.of_part(part, "shape"), settings.of_part(part, "share") * settings.counts
+    return pm.Gamma(f"{part}_gain", a, a / mean, dims="time", **PLAIN)

@@ -4,17 +4,22 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pymc as pm
 from scipy.stats import trim_mean
 
 from amtzoo.inference.compile.compiled import Compiled
-from amtzoo.inference.compile.graph import substitute, values_of
+from amtzoo.inference.compile.graph import Tensor, params, substitute, values_of
+from amtzoo.inference.markov.semi_markov import SegmentPrior
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.guitar_fhsmm import strums
-from amtzoo.models.guitar_fhsmm.declaration import declare
 from amtzoo.models.guitar_fhsmm.grid import Grid
-from amtzoo.models.guitar_fhsmm.inference.steps import counts_loglik, follower_loglik
-from amtzoo.models.guitar_fhsmm.language import prior_of
+from amtzoo.models.guitar_fhsmm.inference.steps import (
+    conditional_chains,
+    counts_loglik,
+    moves_loglik,
+    terms_of,
+)
 from amtzoo.models.guitar_fhsmm.parts import BEAT, PITCHES, SILENT
 from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
 from amtzoo.models.parts.activations import LEAST_PROBABILITY, with_velocities
@@ -26,13 +31,29 @@ DOUBT = 0.02  # added to the share of draws with an attack, and without, before 
 ATTACK_WEIGHT = 3.0
 
 
-def decode(settings: Settings, observation: Observation, posterior: Posterior) -> Transcription:
+def decode(
+    settings: Settings, model: pm.Model, observation: Observation, posterior: Posterior
+) -> Transcription:
+    """The three parts' notes, the chords, the beats and the score.
+
+    Parameters
+    ----------
+    settings : Settings
+    model : pymc.Model
+        The declaration that was fitted.
+    observation : Observation
+    posterior : Posterior
+
+    Returns
+    -------
+    Transcription
+    """
     grid = Grid.stored(observation.constants)
-    paths = best_paths(settings, observation, posterior)
+    paths = best_paths(settings, model, observation, posterior)
     notes, amplitudes = [], []
     for part in PARTS:
         if part in PITCHES:
-            found = list(_line(part, paths[part], posterior, grid))
+            found = list(_monophonic(part, paths[part], posterior, grid))
         else:
             found = list(_strummed(settings, observation, paths[part][:, 0], posterior, grid))
         # The level is in counts, which were evened out and compressed.
@@ -56,35 +77,70 @@ def decode(settings: Settings, observation: Observation, posterior: Posterior) -
 
 
 def best_paths(
-    settings: Settings, observation: Observation, posterior: Posterior
+    settings: Settings, model: pm.Model, observation: Observation, posterior: Posterior
 ) -> dict[str, np.ndarray]:
-    """Viterbi paths, under each state's log likelihood averaged over the thinned draws."""
-    model, constants = declare(settings, observation), observation.constants
-    terms = [counts_loglik(model, model[part]) for part in PARTS]
-    terms += [follower_loglik(model, model["rhythm"], model[part]) for part in PITCHES]
-    values, points = values_of(model), posterior.points()
-    at = Compiled(model.value_vars, [substitute(term, values) for term in terms])
-    *logliks, from_lead, from_bass = (
-        np.mean(x, axis=0) for x in zip(*map(at, points), strict=True)
-    )
-    by_part = dict(zip(PARTS, logliks, strict=True))
+    """The Viterbi paths of section 2.4, tatums x (state, age). A fixed chain keeps its value.
 
-    # A chord's template fits its own voicing, so at full weight a new voicing is a new chord.
-    loglik = settings.counts_weight * by_part["rhythm"]
-    loglik += settings.lead_weight * from_lead + settings.bass_weight * from_bass
-    # A learned template can drift from its chord's name, which fixed pitch classes cannot.
-    loglik += settings.chroma_weight * constants["chroma_scores"]
-    paths = {"rhythm": prior_of(constants, "rhythm", constants["position"]).best_path(loglik)}
-    for part in PITCHES:
-        attack = posterior.average(f"{part}_onsets").sum(1)
-        by_age = ATTACK_WEIGHT * np.log(np.column_stack([attack, 1 - attack]) + DOUBT)
-        is_note = np.arange(SILENT[part] + 1) < SILENT[part]
-        loglik = (
-            by_part[part][:, None] + (by_age - by_age.max(1, keepdims=True))[..., None] * is_note
-        )
-        prior = prior_of(constants, part, constants["position"], paths["rhythm"][:, 0])
+    The paper uses the last draw. Here each state's log likelihood is averaged over thinned draws.
+    """
+    free = [part for part in PARTS if model[part] in model.free_RVs]
+    fixed = {part: model[part] for part in PARTS if part not in free}
+    paths = {part: x.astype(int) for part, x in _averages(model, fixed, posterior).items()}
+    mean = _averages(model, _viterbi_inputs(model, free), posterior)
+    for part in free:
+        prior = SegmentPrior(*(mean[part, name] for name in SegmentPrior._fields))
+        prior = prior._replace(context=prior.context.astype(int), phase=prior.phase.astype(int))
+        if part == "rhythm":
+            # A chord's template fits its own voicing, so at full weight a new one is a new chord.
+            loglik = settings.counts_weight * mean[part, "counts"]
+            loglik += sum(settings.of_part(x, "weight") * mean.get((part, x), 0.0) for x in PITCHES)
+            # A learned template can drift from its chord's name, which fixed pitch classes cannot.
+            loglik += settings.chroma_weight * observation.constants["chroma_scores"]
+            loglik = loglik[:, None]
+        else:
+            prior = prior._replace(context=paths["rhythm"][:, 0])
+            loglik = mean[part, "counts"][:, None] + _attack_loglik(part, posterior)
+        if (part, "terms") in mean:
+            loglik = loglik + mean[part, "terms"][:, None]
         paths[part] = prior.best_path(loglik)
     return paths
+
+
+def _viterbi_inputs(model: pm.Model, parts: list[str]) -> dict[tuple[str, str], Tensor]:
+    """For each part, its prior's parameters and each term of its conditional, tatums x states."""
+    found = {}
+    for part in parts:
+        path = model[part]
+        own = dict(zip(SegmentPrior._fields, params(path), strict=True))
+        own["counts"] = counts_loglik(model, path)
+        own |= {x.name: moves_loglik(model, path, x) for x in conditional_chains(model, path)}
+        if (terms := terms_of(model, path).by_cell) is not None:
+            own["terms"] = terms
+        found |= {(part, name): x for name, x in own.items()}
+    return found
+
+
+def _averages[K](
+    model: pm.Model, expressions: dict[K, Tensor], posterior: Posterior
+) -> dict[K, np.ndarray]:
+    """The mean of each expression of the model's variables over the thinned draws."""
+    if not expressions:
+        return {}
+    values = values_of(model)
+    at = Compiled(model.value_vars, [substitute(x, values) for x in expressions.values()])
+    draws = zip(*map(at, posterior.points()), strict=True)
+    return {key: np.mean(x, axis=0) for key, x in zip(expressions, draws, strict=True)}
+
+
+def _attack_loglik(part: str, posterior: Posterior) -> np.ndarray:
+    """Tatums x (first tatum, later) x states: a note should begin where the draws had an attack.
+
+    This is ours, and outside the model, in which only the prior tells a repeated note.
+    """
+    attack = posterior.average(f"{part}_onsets").sum(1)
+    by_age = ATTACK_WEIGHT * np.log(np.column_stack([attack, 1 - attack]) + DOUBT)
+    is_note = np.arange(SILENT[part] + 1) < SILENT[part]
+    return (by_age - by_age.max(1, keepdims=True))[..., None] * is_note
 
 
 def segments(path: np.ndarray, silent: int) -> list[tuple[int, int, int]]:
@@ -107,7 +163,7 @@ def _note(grid: Grid, first: int, end: int, pitch: int, part: str, probability: 
     )
 
 
-def _line(part: str, path: np.ndarray, posterior: Posterior, grid: Grid) -> Iterator[Note]:
+def _monophonic(part: str, path: np.ndarray, posterior: Posterior, grid: Grid) -> Iterator[Note]:
     """The path's notes, and as candidates the others that the draws had.
 
     A note's probability is the share of draws in which its pitch is struck on its tatum.
@@ -132,11 +188,11 @@ def _strummed(
     posterior: Posterior,
     grid: Grid,
 ) -> Iterator[Note]:
-    """Each stroke's notes. Their probability is that of the chord times that of an attack."""
+    """Each strum's notes. Their probability is that of the chord times that of an attack."""
     attack, roll = posterior.average("strums"), posterior.average("rhythm_roll")
     struck = attack > 0.5
     if settings.patterns:
         struck = strums.nearest_patterns(struck, grid.position, observation.constants["patterns"])
-    for chord, first, end in segments(strums.strokes(struck, chords), SILENT["rhythm"]):
+    for chord, first, end in segments(strums.strum_path(struck, chords), SILENT["rhythm"]):
         for pitch in strums.voicing(chord):
             yield _note(grid, first, end, pitch, "rhythm", attack[first] * roll[first, chord])

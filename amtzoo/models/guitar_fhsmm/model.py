@@ -47,16 +47,18 @@ class GuitarFHSMM(Settings):
         return start.start(self, observation, rng)
 
     def steps(self, model: pm.Model) -> list[Step]:
-        """Section 2.3, begun at the gains, which the start leaves at their means."""
-        names = [f"{part}_{kind}" for kind in ("gain", "template") for part in (*PARTS, "noise")]
-        with model:
-            return [FactorStep([model[x] for x in names]), SegmentStep([model[x] for x in PARTS])]
+        """The Gibbs sampler of section 2.3 for the posterior (10), begun at the gains."""
+        factors = [f"{part}_{kind}" for kind in ("gain", "template") for part in (*PARTS, "noise")]
+        return [
+            *FactorStep.of(model, *factors),  # the allocation, (15); H, (17); W, (16)
+            *SegmentStep.of(model, *PARTS),  # Z and U, (11) to (14)
+        ]
 
     def summaries(self, model: pm.Model) -> list[Summary]:
         return summaries.summaries(self, model)
 
     def decode(self, observation: Observation, posterior: Posterior) -> Transcription:
-        return decode.decode(self, observation, posterior)
+        return decode.decode(self, self.declare(observation), observation, posterior)
 
     def panels(self, observation: Observation, posterior: Posterior) -> list[Panel]:
         return panels.panels(observation, posterior)

@@ -8,11 +8,11 @@ from amtzoo.errors import InputError
 from amtzoo.inference.markov.semi_markov import FIELDS
 from amtzoo.inference.observation import Observation
 from amtzoo.models.guitar_fhsmm import beats, salience
+from amtzoo.models.guitar_fhsmm.annotations import given_states
 from amtzoo.models.guitar_fhsmm.grid import Grid, require_common_time
-from amtzoo.models.guitar_fhsmm.hearing import listen
 from amtzoo.models.guitar_fhsmm.language import chain_tables, load_tables
 from amtzoo.models.guitar_fhsmm.parts import PITCHES, RANGE, SILENT
-from amtzoo.models.guitar_fhsmm.reading import given_states
+from amtzoo.models.guitar_fhsmm.presence import measure_presence
 from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
 from amtzoo.models.guitar_fhsmm.templates import templates
 from amtzoo.models.parts.front_end import observe_audio
@@ -26,6 +26,20 @@ ATTACK = np.array([-0.05, 0.03])  # s from a tatum's start: where a rise is meas
 
 
 def observe(settings: Settings, inputs: Inputs) -> Observation:
+    """The input of section 2: the spectrogram X as counts, and the tatum times.
+
+    Parameters
+    ----------
+    settings : Settings
+    inputs : Inputs
+        Audio in 4/4. Beats are found unless they are given; `init` is a transcription to start at.
+
+    Returns
+    -------
+    Observation
+        Frames x bins. For each part, its constants hold `initial`, `transitions` and `durations`
+        (π, ψ and φ), `template` (the prior mean of W), and `start` (tatums x states, in nats).
+    """
     assert inputs.audio is not None
     if inputs.beats is not None:
         require_common_time(inputs.beats)
@@ -35,10 +49,10 @@ def observe(settings: Settings, inputs: Inputs) -> Observation:
     times, spectra = counts.coords["time"], templates(settings, trained)
     shares = salience.pitch_shares(counts, spectra, settings.counts)
 
-    heard = listen(inputs.audio)
-    plays = {part: heard.is_pitched and part not in settings.absent_parts for part in PARTS}
+    presence = measure_presence(inputs.audio)
+    plays = {part: presence.is_pitched and part not in settings.absent_parts for part in PARTS}
     # Left to play, a bass that is not there would take the rhythm guitar's low strings.
-    plays["bass"] &= heard.bass_share >= settings.bass_evidence
+    plays["bass"] &= presence.bass_share >= settings.bass_evidence
     tables: dict[str, np.ndarray] = {}
     for part in PARTS:
         tables |= chain_tables(trained, part, plays[part], settings.rests)
@@ -63,7 +77,7 @@ def observe(settings: Settings, inputs: Inputs) -> Observation:
         "tatum": grid.tatum_at(times),
         "attack_frames": (grid.edges[:-1, None] + ATTACK - times[0]) / settings.hop,
         "patterns": trained["patterns"],
-        "has_beats": np.array(int(heard.is_pitched or inputs.beats is not None)),
+        "has_beats": np.array(int(presence.is_pitched or inputs.beats is not None)),
     }
     return replace(
         counts, coords={**counts.coords, **coords}, constants={**counts.constants, **constants}

@@ -10,12 +10,13 @@ from amtzoo.models.protocol import Panel
 
 
 def panels(observation: Observation, posterior: Posterior) -> list[Panel]:
+    """The mean of Z for the chords, of H for each part, and of each part's most used template."""
     chords = posterior.mean["rhythm_roll"].mean("chain").T.rename(tatum="time")
     found = [Panel("Chords", "The share of draws that have each chord.", chords)]
     parts = [part for part in PARTS if posterior.average(f"{part}_sounding") > 0]
     caption = "The mean gain of each part. Rises mark strums and repeated notes."
     if silent := [part for part in PARTS if part not in parts]:
-        caption += f" Declared absent or not heard: {', '.join(silent)}."
+        caption += f" Declared absent or not detected: {', '.join(silent)}."
     levels = np.stack([posterior.average(f"{part}_level") for part in PARTS])
     coords = {"part": list(PARTS), "time": observation.coords["time"]}
     found.append(Panel("Gains", caption, xr.DataArray(levels, coords, name="counts"), "lines"))

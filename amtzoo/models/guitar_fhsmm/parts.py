@@ -1,4 +1,8 @@
-"""The three parts and their states. The last state of each is silence: a rest, or no chord."""
+"""The three parts and their states. The last state of each is silence: a rest, or no chord.
+
+The rhythm's states 0 to 11 are C to B major, and 12 to 23 are C to B minor. A state of the lead or
+of the bass is an index into its `PITCHES`.
+"""
 
 import numpy as np
 

@@ -88,5 +88,5 @@ class Settings(SpectrogramSettings):
         return set(re.findall(r"[^\s,+]+", (self.absent or "").lower()))
 
     def of_part(self, part: str, name: str) -> float:
-        """The `share`, `shape` or `strength` of a part, or of the noise."""
+        """The `share`, `shape`, `strength` or `weight` of a part, or of the noise."""
         return getattr(self, f"{part}_{name}")

@@ -24,6 +24,7 @@ def start(settings: Settings, observation: Observation, rng: np.random.Generator
 def first_paths(
     observation: Observation, rng: np.random.Generator, jitter: float = 1.0
 ) -> dict[str, np.ndarray]:
+    """Each part's Viterbi path through its scores plus noise, or without scores a prior draw."""
     constants, paths = observation.constants, dict[str, np.ndarray]()
     for part in PARTS:
         chords = paths["rhythm"][:, 0] if paths else None

@@ -1,4 +1,4 @@
-"""The rhythm guitar's strokes, section 2.4: peaks of its gain, matched to one-bar patterns."""
+"""The rhythm guitar's strums, section 2.4: peaks of its gain, matched to one-bar patterns."""
 
 import numpy as np
 
@@ -22,9 +22,11 @@ def nearest_patterns(peaks: np.ndarray, position: np.ndarray, patterns: np.ndarr
     return struck
 
 
-def strokes(struck: np.ndarray, chords: np.ndarray) -> np.ndarray:
-    """A path of chords with a segment for each stroke. Each chord is struck at least once, and
-    is silent before its first stroke."""
+def strum_path(struck: np.ndarray, chords: np.ndarray) -> np.ndarray:
+    """A path (tatums x state, age) with a segment for each strum, from each tatum's chord.
+
+    Each chord is struck at least once, and is silent before its first strum.
+    """
     states, firsts = chords.copy(), np.flatnonzero(np.diff(chords, prepend=-1))
     for run in np.split(np.arange(len(chords)), firsts[1:]):
         states[run[: struck[run].argmax()]] = SILENT["rhythm"]

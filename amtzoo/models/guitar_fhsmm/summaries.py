@@ -12,6 +12,7 @@ from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
 
 
 def summaries(settings: Settings, model: pm.Model) -> list[Summary]:
+    """Each part's states, gain and onsets, and the piano roll of the lead and the bass."""
     found, roll = [], 0
     for part in PARTS:
         dim, state = STATE_DIMS[part], state_of(model[part])
@@ -53,6 +54,6 @@ def _rises(model: pm.Model, level: Tensor, factor: float) -> Tensor:
 
 
 def _on_all_pitches(model: pm.Model, dim: str, state: Tensor) -> Tensor:
-    """Tatums x the pitches of both lines: 1 where this one sounds."""
+    """Tatums x the pitches of the lead and the bass: 1 where this one sounds."""
     pitch = pt.as_tensor(np.append(model.coords[dim], -1))[state]
     return pt.eq(pitch[:, None], np.array(model.coords["pitch"])).astype("int64")

@@ -14,7 +14,7 @@ BINS, STATES, PHASES, LONGEST = 5, 3, 2, 3
 
 
 def tiny(model: Any) -> tuple[Any, Observation]:
-    """Two sounding states a part, a masked cell, and lines that depend strongly on the chord."""
+    """Two sounding states a part, a masked cell, and notes that depend strongly on the chord."""
     strengths = {f"{part}_strength": 12.0 for part in (*PARTS, "noise")}
     small = replace(model, counts=8.0, noise_share=0.2, **strengths)
     rng, tatums = np.random.default_rng(0), np.arange(TATUM[-1] + 1)

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.fft
 
 from amtzoo.errors import InputError
+from amtzoo.models.guitar_fhsmm.annotations import chord_states, note_path, strum_times
 from amtzoo.models.guitar_fhsmm.grid import Grid, require_common_time
 from amtzoo.models.guitar_fhsmm.language import TABLES, Arrays, features, table
 from amtzoo.models.guitar_fhsmm.parts import BAR, GUITAR, PITCHES, SILENT
-from amtzoo.models.guitar_fhsmm.reading import chord_states, note_path, strum_times
 from amtzoo.models.guitar_fhsmm.settings import PARTS
 from amtzoo.models.protocol import Example
 from amtzoo.models.tables import Tables
@@ -27,7 +27,19 @@ type Arranged = tuple[Transcription, Grid]
 
 
 def train(earlier: Arrays, examples: Sequence[Example]) -> Tables:
-    """Tables from these examples. What they say nothing about is kept from `earlier`."""
+    """Tables from these examples. What they say nothing about is kept from `earlier`.
+
+    Parameters
+    ----------
+    earlier : mapping of ndarray
+        The tables to begin from.
+    examples : sequence of Example
+        Pieces in 4/4 with chords and beats, for the Θ of (7); single notes, for the means of (8).
+
+    Returns
+    -------
+    Tables
+    """
     pieces = {i: found for i, e in enumerate(examples) if (found := _arranged(e.reference))}
     notes = {
         i: e for i, e in enumerate(examples) if e.load_audio and len(e.reference.notes or ()) == 1

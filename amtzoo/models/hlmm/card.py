@@ -10,6 +10,7 @@ CARD = Card(
     settings=Settings,
     citation=CITATION,
     methods=("mcmc", "em"),
+    instrument="piano",
     tune=30,
     draws=100,
     departures=(

@@ -46,8 +46,8 @@ class HLMM(Settings):
     def em(self, model: pm.Model) -> Ascent:
         """The paper's EM, (7) to (11), with the priors added, and its closing NMF."""
         steps = component_steps(self, model, FACTORS, maximise=True)
-        if self.exponent > 1 and model["weight"] in model.free_RVs:
-            steps.append(Sharpen([model["weight"]], self.exponent, self.prune, model=model))
+        if self.exponent > 1:
+            steps += Sharpen.of(model, "weight", exponent=self.exponent, prune=self.prune)
         gains = polished(require_factors(model, "hlmm"), self.polish)
         return Ascent(steps, self.iterations, summaries=component_summaries(model, gains))
 

@@ -228,10 +228,11 @@ def chord_steps(model: pm.Model) -> list[Step]:
     >>> [step.name for step in chord_steps(model)]
     ['PathStep', 'DirichletStep', 'BetaStep']
     """
-    plan = {PathStep: ["chords"], DirichletStep: ["initial", "moves"], BetaStep: ["emission"]}
-    free = {rv.name: rv for rv in model.free_RVs}
-    found = {step: [free[x] for x in names if x in free] for step, names in plan.items()}
-    return [step(rvs, model=model) for step, rvs in found.items() if rvs]
+    return [
+        *PathStep.of(model, "chords"),
+        *DirichletStep.of(model, "initial", "moves"),
+        *BetaStep.of(model, "emission"),
+    ]
 
 
 def chord_start(
@@ -283,7 +284,8 @@ def chord_summaries(model: pm.Model) -> list[Summary]:
     Returns
     -------
     list of Summary
-        The number of chord changes, the emission table, and φ and ψ.
+        The number of chord changes, the emission table, and φ and ψ. If `pm.do` or `pm.observe`
+        has fixed the chords, they are recorded in place of the last two.
 
     Examples
     --------
@@ -292,10 +294,15 @@ def chord_summaries(model: pm.Model) -> list[Summary]:
     >>> [summary.name for summary in chord_summaries(model)]
     ['chord_changes', 'emission', 'initial', 'transitions']
     """
-    path, (initial, transitions, _) = model["chords"], params(model["chords"])
+    path, emission = model["chords"], Summary("emission", model["emission"], EMISSION_DIMS)
+    changes = Summary("chord_changes", pt.neq(path[1:], path[:-1]).sum())
+    if path not in model.free_RVs:
+        dims = tuple(model.named_vars_to_dims["chords"])
+        return [changes, emission, Summary("fixed_chords", path, dims, large=True)]
+    initial, transitions, _ = params(path)
     return [
-        Summary("chord_changes", pt.neq(path[1:], path[:-1]).sum()),
-        Summary("emission", model["emission"], EMISSION_DIMS),
+        changes,
+        emission,
         Summary("initial", initial, ("chord",), large=True, labelled=True),
         Summary("transitions", transitions, large=True, labelled=True),
     ]
@@ -375,7 +382,7 @@ def decode_chords(
     """Chords by the Viterbi algorithm, as at the end of section IV.A.
 
     The model has no state for silence, so the time before the first note and after the last is
-    labelled `N` here.
+    labelled `N` here. Fixed chords are taken as they are.
 
     Parameters
     ----------
@@ -392,6 +399,10 @@ def decode_chords(
     -------
     tuple of Chord
     """
-    path, sounds = best_chords(roll, pitches, posterior), roll.max(1) > 0.5
+    if "fixed_chords" in posterior.mean:
+        path = posterior.average("fixed_chords").round().astype(int)
+    else:
+        path = best_chords(roll, pitches, posterior)
+    sounds = roll.max(1) > 0.5
     inside = np.maximum.accumulate(sounds) & np.maximum.accumulate(sounds[::-1])[::-1]
     return chords_from_path(np.where(inside, path, -1), np.maximum(edges, 0))

@@ -127,10 +127,10 @@ def component_steps(
     -------
     list of Step
     """
-    free = {rv.name: rv for rv in model.free_RVs}
-    factors = [free[name] for name in (*names, "level", "dictionary") if name in free]
-    options = {"expected": settings.allocation == "expected", "maximise": maximise}
-    return [FactorStep(factors, model=model, **options)] if factors else []
+    expected = settings.allocation == "expected"
+    return [
+        *FactorStep.of(model, *names, "level", "dictionary", expected=expected, maximise=maximise)
+    ]
 
 
 def component_summaries(model: pm.Model, gains: Tensor) -> list[Summary]:

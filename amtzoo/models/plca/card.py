@@ -10,6 +10,7 @@ CARD = Card(
     settings=Settings,
     citation=f"Equation (3) of {CITATION}, after P. Smaragdis, B. Raj and M. Shashanka (2006)",
     methods=("mcmc", "em"),
+    instrument="piano",
     tune=30,
     draws=100,
     departures=DEPARTURES,

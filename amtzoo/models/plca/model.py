@@ -7,6 +7,7 @@ import numpy as np
 import pymc as pm
 
 from amtzoo.errors import InputError
+from amtzoo.inference.compile.graph import free
 from amtzoo.inference.compile.step import Point, Step
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.poisson.steps import SHORTCUT, require_factors
@@ -48,11 +49,10 @@ class PLCA(Settings):
         """EM on (6) with the priors added, or for any other β the updates of β-NMD."""
         if self.beta == 1:
             return Ascent(component_steps(self, model, ["share"], maximise=True), self.iterations)
-        free = [model[name] for name in ("level", "share") if model[name] in model.free_RVs]
-        if len(free) < 2:
+        if len(rvs := free(model, "level", "share")) < 2:
             raise InputError("β-NMD updates level and share as one, so neither can be fixed")
         divergence = beta_divergence(require_factors(model, "plca"), self.beta)
-        return Ascent([BetaUpdate(free, self.beta, model=model)], self.iterations, -divergence)
+        return Ascent([BetaUpdate(rvs, self.beta, model=model)], self.iterations, -divergence)
 
     def summaries(self, model: pm.Model) -> list[Summary]:
         return component_summaries(model, require_factors(model, "plca").gains)

@@ -1,4 +1,4 @@
-"""The kernel that compares the spectra which one part of a Poisson rate could switch to."""
+"""The kernel that compares the templates which one part of the rate (6) could switch to."""
 
 import math
 
@@ -14,13 +14,13 @@ LARGEST_PRODUCT = 1e200
 
 
 def _switch_gains(
-    starts: Array, bins: Array, counts: Array, others: Array, gain: Array, options: Array
+    starts: Array, bins: Array, counts: Array, others: Array, gain: Array, templates: Array
 ) -> Array:
-    frames, out = frames_of(starts), np.zeros((len(gain), len(options)))
+    frames, out = frames_of(starts), np.zeros((len(gain), len(templates)))
     ratios = gain[frames] / np.maximum(others, LEAST_RATE)
     for first in range(0, len(bins), TWIN_BLOCK):
         block = slice(first, first + TWIN_BLOCK)
-        terms = counts[block, None] * np.log1p(ratios[block, None] * options.T[bins[block]])
+        terms = counts[block, None] * np.log1p(ratios[block, None] * templates.T[bins[block]])
         found, firsts = np.unique(frames[block], return_index=True)
         out[found] += np.add.reduceat(terms, firsts)
     return out
@@ -28,19 +28,34 @@ def _switch_gains(
 
 @kernel(pt.dmatrix, twin=_switch_gains)
 def switch_gains(
-    starts: Array, bins: Array, counts: Array, others: Array, gain: Array, options: Array
+    starts: Array, bins: Array, counts: Array, others: Array, gain: Array, templates: Array
 ) -> Array:
-    """Each frame's `sum(counts * log(1 + gain * option / others))`: frames x options.
+    """The term Σ_f x_ft log(1 + h_t w_fk / others_ft) of the log of (6), for each frame and state.
 
-    `others` is the rate of each listed cell without this part. Counts are small whole numbers, so
-    the terms are multiplied together, and one logarithm serves a whole frame.
+    Counts are small whole numbers, so the factors are multiplied together, and one logarithm
+    serves a whole frame.
+
+    Parameters
+    ----------
+    starts, bins, counts : ndarray
+        The non-zero counts x, as `nonzero_cells` lists them.
+    others : ndarray, shape (cells,)
+        The rate of each listed cell without this part, in counts.
+    gain : ndarray, shape (frames,)
+        The part's gain h, in counts.
+    templates : ndarray, shape (states, bins)
+        The part's spectrum w in each state.
+
+    Returns
+    -------
+    ndarray, shape (frames, states)
     """
-    states, width = options.shape
+    states, width = templates.shape
     by_bin, largest = np.empty((width, states)), np.zeros(width)
     for f in range(width):
         for k in range(states):
-            by_bin[f, k] = options[k, f]
-            largest[f] = max(largest[f], options[k, f])
+            by_bin[f, k] = templates[k, f]
+            largest[f] = max(largest[f], templates[k, f])
     out, product = np.zeros((len(gain), states)), np.ones(states)
     for t in range(len(gain)):
         bound = 1.0

@@ -9,7 +9,7 @@ from amtzoo.models.guitar_fhsmm.parts import PITCHES, SILENT
 from amtzoo.music.chords import triad_indices
 from amtzoo.music.types import Chord, Note, Transcription
 
-STRUM_SECONDS = 0.06  # the notes of one stroke begin within this of its first
+STRUM_SECONDS = 0.06  # the notes of one strum begin within this of its first
 
 
 def chord_states(chords: Sequence[Chord], grid: Grid) -> np.ndarray:
@@ -37,7 +37,7 @@ def note_path(notes: Sequence[Note], part: str, grid: Grid) -> tuple[np.ndarray,
 
 
 def given_states(given: Transcription, grid: Grid) -> dict[str, np.ndarray]:
-    """The states of each part that a transcription has. Notes of no named part serve both lines."""
+    """The states of each part that a transcription has. Unnamed notes serve lead and bass."""
     states = {"rhythm": chord_states(given.chords or (), grid)}
     are_named = any(note.part.lower() in SILENT for note in given.kept)
     for part in PITCHES:
@@ -47,7 +47,7 @@ def given_states(given: Transcription, grid: Grid) -> dict[str, np.ndarray]:
 
 
 def strum_times(notes: Sequence[Note]) -> np.ndarray:
-    """The time at which each stroke of a rhythm part begins."""
+    """The time at which each strum of a rhythm part begins."""
     times: list[float] = []
     for onset in sorted(note.onset for note in notes):
         if not times or onset - times[-1] > STRUM_SECONDS:

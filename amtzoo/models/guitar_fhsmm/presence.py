@@ -20,7 +20,9 @@ LEAST_PEAKINESS = 0.18  # noise of any colour stays below this
 
 
 @dataclass(frozen=True)
-class Heard:
+class Presence:
+    """Evidence that there are parts to transcribe. The paper assumes that all three play."""
+
     peakiness: float  # how far steady peaks stand out, in the most pitched tenth of the frames
     bass_share: float  # of the frames that sound, those with a note that no guitar can play
 
@@ -29,17 +31,18 @@ class Heard:
         return self.peakiness >= LEAST_PEAKINESS
 
 
-def listen(audio: Audio) -> Heard:
+def measure_presence(audio: Audio) -> Presence:
+    """The two measures, from a constant-Q spectrogram with frames of 0.1 s."""
     frequencies = hertz(AXIS)
     magnitudes = Filterbank(frequencies, CYCLES / frequencies).analyse(audio, HOP)
     strongest = magnitudes.max(1)
     sounds = strongest > max(0.03 * strongest.max(), SILENT)
     if not sounds.any():
-        return Heard(0.0, 0.0)
+        return Presence(0.0, 0.0)
     # Below middle C, windows are so long that noise has steady peaks too.
     steady = np.sqrt(gaussian_filter1d(magnitudes**2, 3, axis=0))[sounds][:, AXIS >= 60]
     peaks = np.abs(steady - gaussian_filter1d(steady, 6, axis=1)).sum(1) / (steady.sum(1) + 1e-30)
     # A kick drum is low too, but it is broad where a note is narrow.
     narrow = magnitudes - median_filter(magnitudes, (1, 13), mode="mirror")
     low = narrow[:, AXIS < GUITAR_FLOOR].max(1) > BASS_LEVEL * strongest
-    return Heard(float(np.quantile(peaks, 0.9)), float(low[sounds].mean()))
+    return Presence(float(np.quantile(peaks, 0.9)), float(low[sounds].mean()))
