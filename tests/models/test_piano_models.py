@@ -22,7 +22,8 @@ def test_a_synthetic_piece_is_transcribed(piece, name):
     fit = amtzoo.fit(piece, name, **SHORT)
     scores = fit.evaluate(piece.parent)
     assert scores["frame_f"] > 60 and scores["onset_f"] > 55
-    assert all(0 <= note.probability <= 1 for note in fit.candidates)
+    kept, others = ([n.probability for n in fit.candidates if n.kept == x] for x in (True, False))
+    assert np.mean(kept) > 0.8 > np.mean(others)
     assert len({note.velocity for note in fit.notes}) > 3
 
 
