@@ -55,7 +55,7 @@ class Loudness:
         }
 
     def steps(self, model: pm.Model) -> list[Any]:
-        return [FactorStep([model["spectrum"], model["hiss"]]), RollStep([model["roll"]])]
+        return [*FactorStep.of(model, "spectrum", "hiss"), *RollStep.of(model, "roll")]
 
     def summaries(self, model: pm.Model) -> list[Summary]:
         return [

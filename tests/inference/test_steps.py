@@ -223,6 +223,15 @@ def test_gamma_chain_is_the_papers_equation_4():
     assert logp == pytest.approx(expected)
 
 
+def test_a_rate_with_the_odd_links_of_a_gamma_chain_is_refused():
+    with pm.Model(), compiled.twins():
+        links = GammaChain("links", 4.0, 1.0, 2, **PLAIN)
+        poisson_counts(np.ones((1, 1)), links[None], seen([[1, 2, 3]]))
+        step = FactorStep([links])
+    with pytest.raises(AssertionError, match="only the even links"):
+        step.step({"links": np.ones(3)})
+
+
 @pytest.mark.parametrize("as_twin", [False, True])
 def test_gamma_chain_step_leaves_the_joint_distribution_unchanged(as_twin):
     rng, gains, tie = np.random.default_rng(0), np.array([[2.0], [3.0]]), 4.0

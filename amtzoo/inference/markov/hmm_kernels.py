@@ -70,7 +70,7 @@ def _sample_path(
 def sample_path(
     rng: Generator, loglik: Array, initial: Array, transitions: Array
 ) -> tuple[Any, ...]:
-    """Forward filtering, backward sampling: an exact draw of the whole path."""
+    """An exact draw from p(path | all data), by forward filtering and backward sampling."""
     weights, _ = _filter(loglik, initial, np.ascontiguousarray(transitions))
     steps, states = loglik.shape
     path = np.empty(steps, np.int64)
@@ -134,7 +134,7 @@ def _viterbi(loglik: Array, initial: Array, transitions: Array) -> Array:
 
 @kernel(pt.lvector, twin=_viterbi)
 def viterbi(loglik: Array, initial: Array, transitions: Array) -> Array:
-    """The most probable path."""
+    """The path that maximises p(path | all data)."""
     steps, states = loglik.shape
     log_transitions, best = np.empty((states, states)), np.empty((steps, states))
     for i in range(states):

@@ -1,21 +1,16 @@
 """Hidden semi-Markov model messages: evidence, sample, smooth and Viterbi.
 
 A path is steps x 2: each step's state, and its age, which is 0 where a segment begins. A state may
-follow itself. The last segment may be cut off by the end of the data. Every kernel takes:
-
-- `loglik`, steps x ages x states. Its last age stands for all later ones, so one age gives plain
-  emissions, and more give a segment an attack and a sustain.
-- `initial` (contexts x states) and `transitions` (contexts x from x to), with `context`, which
-  says for each step the table that a segment beginning there is drawn from.
-- `durations` (phases x states x longest), the probability of lasting 1, 2, ... steps, with `phase`,
-  which says the same for this table.
+follow itself. The last segment may be cut off by the end of the data. Every kernel takes the
+chain's `SegmentTables`, and `loglik`, steps x ages x states. Its last age stands for all later
+ones, so one age gives plain emissions, and more give a segment an attack and a sustain.
 
 Messages are indexed by step and age, so the number of segments need not be known. The twins work
 with logarithms; the compiled loops rescale at each step instead.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -27,10 +22,20 @@ from amtzoo.inference.compile.op import helper, kernel
 NEGLIGIBLE = 1e-280  # a filtered probability below this is dropped: denormal numbers are slow
 
 
+class SegmentTables(NamedTuple):
+    """The parameters of a semi-Markov chain."""
+
+    initial: Array  # contexts x states
+    transitions: Array  # contexts x from x to
+    context: Array  # steps: the tables from which a segment that begins there takes its state
+    durations: Array  # phases x states x longest: the probability of lasting 1, 2, ... steps
+    phase: Array  # steps: the table from which a segment that begins there takes its length
+
+
 class _Logs:
     """The twins' view of a model: a Markov chain over (age, state), in logarithms."""
 
-    def __init__(self, loglik: Array, *prior: Array) -> None:
+    def __init__(self, loglik: Array, prior: SegmentTables) -> None:
         initial, transitions, self.context, durations, phase = prior
         ages = np.arange(durations.shape[2])
         lasts = np.cumsum(durations[..., ::-1], 2)[..., ::-1]
@@ -110,15 +115,10 @@ def _weigh(table: Array, loglik: Array, likelihood: Array) -> float:
 
 @helper
 def _filter(
-    loglik: Array,
-    initial: Array,
-    transitions: Array,
-    context: Array,
-    ends: Array,
-    stays: Array,
-    phase: Array,
+    loglik: Array, prior: SegmentTables, ends: Array, stays: Array
 ) -> tuple[Array, float]:
     """p(age, state at n | data up to n) for each n, and the log probability of all the data."""
+    initial, transitions, context, _, phase = prior
     steps, ages, states = loglik.shape
     longest = ends.shape[1]
     filtered = np.zeros((steps, longest, states))
@@ -145,30 +145,26 @@ def _filter(
     return filtered, evidence
 
 
-def _evidence(loglik: Array, *prior: Array) -> Array:
-    return np.logaddexp.reduce(_Logs(loglik, *prior).forward(np.logaddexp)[-1].ravel())[None]
+def _evidence(loglik: Array, prior: SegmentTables) -> Array:
+    return np.logaddexp.reduce(_Logs(loglik, prior).forward(np.logaddexp)[-1].ravel())[None]
 
 
 @kernel(pt.dvector, twin=_evidence)
 def log_evidence(
     loglik: Array,
-    initial: Array,
-    transitions: Array,
-    context: Array,
-    durations: Array,
-    phase: Array,
+    prior: SegmentTables
 ) -> Array:
     """The log probability of the data, summed over all paths, as a vector of one."""
-    ends, stays = _hazards(durations)
-    return np.full(1, _filter(loglik, initial, transitions, context, ends, stays, phase)[1])
+    ends, stays = _hazards(prior.durations)
+    return np.full(1, _filter(loglik, prior, ends, stays)[1])
 
 
-def _sample_segments(rng: Generator, loglik: Array, *prior: Array) -> tuple[Any, ...]:
+def _sample_segments(rng: Generator, loglik: Array, prior: SegmentTables) -> tuple[Any, ...]:
     def choose(scores: Array) -> Any:
         cumulative = np.cumsum(np.exp(scores - scores.max()))
         return cumulative.searchsorted(rng.random() * cumulative[-1], "right")
 
-    logs = _Logs(loglik, *prior)
+    logs = _Logs(loglik, prior)
     return rng, logs.backward(logs.forward(np.logaddexp), choose)
 
 
@@ -176,15 +172,12 @@ def _sample_segments(rng: Generator, loglik: Array, *prior: Array) -> tuple[Any,
 def sample_segments(
     rng: Generator,
     loglik: Array,
-    initial: Array,
-    transitions: Array,
-    context: Array,
-    durations: Array,
-    phase: Array,
+    prior: SegmentTables
 ) -> tuple[Any, ...]:
-    """Forward filtering, backward sampling: an exact draw of the whole path."""
+    """An exact draw from p(path | all data), by forward filtering and backward sampling."""
+    _, transitions, context, durations, phase = prior
     ends, stays = _hazards(durations)
-    weights, _ = _filter(loglik, initial, transitions, context, ends, stays, phase)
+    weights, _ = _filter(loglik, prior, ends, stays)
     steps, longest, states = weights.shape
     path, n = np.empty((steps, 2), np.int64), steps - 1
     while n >= 0:
@@ -206,8 +199,8 @@ def sample_segments(
     return rng, path
 
 
-def _smooth_segments(loglik: Array, *prior: Array) -> Array:
-    logs = _Logs(loglik, *prior)
+def _smooth_segments(loglik: Array, prior: SegmentTables) -> Array:
+    logs = _Logs(loglik, prior)
     joint = logs.forward(np.logaddexp)
     later = np.zeros_like(joint)
     for n in range(len(joint) - 2, -1, -1):
@@ -221,15 +214,12 @@ def _smooth_segments(loglik: Array, *prior: Array) -> Array:
 @kernel(pt.dtensor3, twin=_smooth_segments)
 def smooth_segments(
     loglik: Array,
-    initial: Array,
-    transitions: Array,
-    context: Array,
-    durations: Array,
-    phase: Array,
+    prior: SegmentTables
 ) -> Array:
     """p(age, state at n | all data): steps x longest x states."""
+    _, transitions, context, durations, phase = prior
     ends, stays = _hazards(durations)
-    marginals, _ = _filter(loglik, initial, transitions, context, ends, stays, phase)
+    marginals, _ = _filter(loglik, prior, ends, stays)
     steps, longest, states = marginals.shape
     ended, ratio = np.empty(states), np.empty(states)
     for n in range(steps - 2, -1, -1):
@@ -253,8 +243,8 @@ def smooth_segments(
     return marginals
 
 
-def _best_segments(loglik: Array, *prior: Array) -> Array:
-    logs = _Logs(loglik, *prior)
+def _best_segments(loglik: Array, prior: SegmentTables) -> Array:
+    logs = _Logs(loglik, prior)
     return logs.backward(logs.forward(np.maximum), np.argmax)
 
 
@@ -272,13 +262,10 @@ def _log(table: Array) -> Array:
 @kernel(pt.lmatrix, twin=_best_segments)
 def best_segments(
     loglik: Array,
-    initial: Array,
-    transitions: Array,
-    context: Array,
-    durations: Array,
-    phase: Array,
+    prior: SegmentTables
 ) -> Array:
     """The most probable path (Viterbi)."""
+    initial, transitions, context, durations, phase = prior
     ends, stays = _hazards(durations)
     ends, stays, moves = _log(ends), _log(stays), _log(transitions)
     steps, ages, states = loglik.shape

@@ -49,7 +49,13 @@ class _SemiMarkovRV(ChainRV):
 
 
 def state_of(path: Tensor) -> Tensor:
-    """The state at each step. Steps recognise a child of a path by this expression."""
+    """The state at each step of a `SemiMarkov` path. Steps recognise its children by this.
+
+    Examples
+    --------
+    >>> state_of(np.array([[4, 0], [4, 1], [2, 0]]))
+    array([4, 4, 2])
+    """
     return path[:, 0]
 
 

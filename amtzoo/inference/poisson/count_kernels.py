@@ -124,7 +124,9 @@ def _loudest_first(gains: Array, totals: Array, order: Array, loudness: Array) -
 def allocate(
     rng: Generator, starts: Array, bins: Array, counts: Array, gains: Array, spectra: Array
 ) -> tuple[Any, ...]:
-    """Split each cell's count among the parts by a multinomial draw.
+    """Draw the allocation from p(each part's share of a count | the count, gains, spectra).
+
+    That is a multinomial in each cell, with probabilities in proportion to `gain * spectrum`.
 
     Returns the split summed over bins (the shape of `gains`) and over frames (that of `spectra`).
     """

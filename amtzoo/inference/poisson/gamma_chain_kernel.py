@@ -48,7 +48,11 @@ def sweep_gamma_chain(
     exposure: Array,
     lengths: Array,
 ) -> tuple[Any, ...]:
-    """Rescale the ranges of each of `lengths`; before those of 1, draw the odd links."""
+    """Draw each range's scale c from p(c | the other links, allocated counts), for each length.
+
+    Before the ranges of length 1, each odd link is drawn from p(link | its two neighbours).
+    `counts` and `exposure` have an entry for each link; `shape` and `mean` are scalars.
+    """
     links, last, tie = links.copy(), len(links) - 1, shape.item()
     for length in lengths:
         if length > len(links):

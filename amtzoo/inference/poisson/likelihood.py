@@ -46,7 +46,24 @@ def poisson_counts(gains: Tensor, spectra: Tensor, observation: Observation) -> 
 
 @dataclass(frozen=True)
 class Factors:
-    """A `poisson_counts` variable, read back from the model's graph."""
+    """A `poisson_counts` variable, read back from the model's graph by `Factors.of(model)`.
+
+    Attributes
+    ----------
+    rv : random variable
+        The counts.
+    data, mask : tensors, frames x bins
+    gains : tensor, frames x parts
+    spectra : tensor, parts x bins
+
+    Examples
+    --------
+    >>> observation = Observation(np.array([[3, 0]]), ("time", "frequency"), {})
+    >>> with pm.Model() as model:
+    ...     counts = poisson_counts(np.ones((1, 1)), pm.Gamma("w", 1, 1, shape=(1, 2)), observation)
+    >>> Factors.of(model).spectra
+    w
+    """
 
     rv: Tensor
     data: Tensor

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.raise_op import Assert
 
 from amtzoo.inference.compile.graph import (
     Tensor,
@@ -150,5 +151,7 @@ class FactorStep(Step):
         if update.maximise:
             raise UnsupportedModel(f"{self.name} can only sample the gamma chain '{rv.name}'")
         tie, mean, _ = params(rv)
+        only_even = Assert("only the even links of a gamma chain, links[::2], may enter a rate")
+        exposure = only_even(exposure, pt.eq(exposure[1::2], 0).all())
         lengths = np.array([1.0] if self.single_site else RANGES)
         return update.draw(sweep_gamma_chain, rv, tie, mean, counts, exposure, lengths)[0]

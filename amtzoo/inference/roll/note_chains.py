@@ -43,7 +43,19 @@ class _NoteChainsRV(ChainRV):
 
 
 def is_strike(states: Tensor, levels: Tensor) -> Tensor:
-    """Whether a note starts in each cell, for so many levels."""
+    """Whether a note starts in each cell of `NoteChains`.
+
+    Parameters
+    ----------
+    states : array or tensor, frames x keys
+    levels : int or scalar tensor
+        The number of levels of loudness.
+
+    Examples
+    --------
+    >>> is_strike(np.array([0, 2, 5]), 3)
+    array([False,  True, False])
+    """
     return (states > 0) & (states <= levels)
 
 
