@@ -1,4 +1,4 @@
-"""Every model of the zoo can be printed, drawn, and given another value or prior for a variable."""
+"""Every model of the zoo can be printed, drawn, and sampled with a variable fixed."""
 
 import numpy as np
 import pymc as pm
@@ -28,6 +28,7 @@ def test_graphviz_draws_every_variable(declared):
     assert all(f"\t{rv.name} [label=" in source for rv in declaration.basic_RVs)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fix", [pm.do, pm.observe])
 def test_with_any_variable_fixed_the_steps_sample_just_the_others(declared, fix):
     model, declaration, start = declared

@@ -114,9 +114,7 @@ def _weigh(table: Array, loglik: Array, likelihood: Array) -> float:
 
 
 @helper
-def _filter(
-    loglik: Array, prior: SegmentTables, ends: Array, stays: Array
-) -> tuple[Array, float]:
+def _filter(loglik: Array, prior: SegmentTables, ends: Array, stays: Array) -> tuple[Array, float]:
     """p(age, state at n | data up to n) for each n, and the log probability of all the data."""
     initial, transitions, context, _, phase = prior
     steps, ages, states = loglik.shape
@@ -150,10 +148,7 @@ def _evidence(loglik: Array, prior: SegmentTables) -> Array:
 
 
 @kernel(pt.dvector, twin=_evidence)
-def log_evidence(
-    loglik: Array,
-    prior: SegmentTables
-) -> Array:
+def log_evidence(loglik: Array, prior: SegmentTables) -> Array:
     """The log probability of the data, summed over all paths, as a vector of one."""
     ends, stays = _hazards(prior.durations)
     return np.full(1, _filter(loglik, prior, ends, stays)[1])
@@ -169,11 +164,7 @@ def _sample_segments(rng: Generator, loglik: Array, prior: SegmentTables) -> tup
 
 
 @kernel(pt.lmatrix, twin=_sample_segments, random=True)
-def sample_segments(
-    rng: Generator,
-    loglik: Array,
-    prior: SegmentTables
-) -> tuple[Any, ...]:
+def sample_segments(rng: Generator, loglik: Array, prior: SegmentTables) -> tuple[Any, ...]:
     """An exact draw from p(path | all data), by forward filtering and backward sampling."""
     _, transitions, context, durations, phase = prior
     ends, stays = _hazards(durations)
@@ -212,10 +203,7 @@ def _smooth_segments(loglik: Array, prior: SegmentTables) -> Array:
 
 
 @kernel(pt.dtensor3, twin=_smooth_segments)
-def smooth_segments(
-    loglik: Array,
-    prior: SegmentTables
-) -> Array:
+def smooth_segments(loglik: Array, prior: SegmentTables) -> Array:
     """p(age, state at n | all data): steps x longest x states."""
     _, transitions, context, durations, phase = prior
     ends, stays = _hazards(durations)
@@ -260,10 +248,7 @@ def _log(table: Array) -> Array:
 
 
 @kernel(pt.lmatrix, twin=_best_segments)
-def best_segments(
-    loglik: Array,
-    prior: SegmentTables
-) -> Array:
+def best_segments(loglik: Array, prior: SegmentTables) -> Array:
     """The most probable path (Viterbi)."""
     initial, transitions, context, durations, phase = prior
     ends, stays = _hazards(durations)
