@@ -78,8 +78,12 @@ class PathStep(Step):
         self.refuse_other_children(path, [*known, *terms.potentials])
         loglik = pt.zeros((steps, states)) if terms.by_cell is None else terms.by_cell
         for prior in priors:
-            loglik = loglik + state_loglik(prior)
+            loglik = loglik + self.state_loglik(prior)
         return loglik
+
+    def state_loglik(self, prior: RollPrior) -> Tensor:
+        """Units x states: one roll's log probability. A subclass may know a cheaper way."""
+        return state_loglik(prior)
 
 
 class DirichletStep(Step):
