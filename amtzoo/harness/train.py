@@ -21,6 +21,11 @@ from amtzoo.music.midi import is_midi, read_midi_score
 from amtzoo.music.types import Note, Score
 
 
+def is_single_note(piece: Piece) -> bool:
+    """Whether it is a recording that is named by a MIDI number and has no notes beside it."""
+    return piece.has_audio and not piece.notes and piece.id.isdecimal() and int(piece.id) < 128
+
+
 def example_of(piece: Piece, corpus: str) -> Example:
     """A recording that is named by a MIDI number and has no annotation is that one note. A piece
     that is only a MIDI score is that score, with the beats of its `.score.beats.txt`."""
@@ -28,7 +33,7 @@ def example_of(piece: Piece, corpus: str) -> Example:
     if piece.score and not (piece.audio or piece.notes) and is_midi(piece.score):
         score = Score(read_midi_score(piece.score), _meter(piece.score))
         reference = replace(read_transcription(piece.score), score=score)
-    if piece.audio and reference.notes is None and piece.id.isdecimal() and int(piece.id) < 128:
+    if piece.audio and is_single_note(piece):
         note = Note(0.0, audio_duration(piece.audio), int(piece.id))
         reference = replace(reference, notes=(note,))
     return Example(piece.id, corpus, reference, piece.load_audio if piece.has_audio else None)
@@ -59,8 +64,8 @@ def train_on(model: Any, examples: Sequence[Example]) -> Tables:
     return model.train(examples)
 
 
-def train(model: Any, corpora: Sequence[PathLike], exclude: Collection[str] = ()) -> Tables:
-    """Train on every piece of these folders but those whose ids are excluded."""
+def pieces_of(corpora: Sequence[PathLike], exclude: Collection[str]) -> list[tuple[Piece, str]]:
+    """Every piece of these folders whose id is not excluded, with its folder's name."""
     pieces = [
         (piece, Path(corpus).resolve().name)
         for corpus in corpora
@@ -71,4 +76,9 @@ def train(model: Any, corpora: Sequence[PathLike], exclude: Collection[str] = ()
         if excluded not in ids:  # a misspelling here would train on the piece to be scored
             hint = suggest(excluded, ids) if len(ids) < 20 else "check its spelling"
             raise InputError(f"--exclude {excluded}: the corpora have no such piece; {hint}")
-    return train_on(model, [example_of(*pair) for pair in pieces if pair[0].id not in exclude])
+    return [pair for pair in pieces if pair[0].id not in exclude]
+
+
+def train(model: Any, corpora: Sequence[PathLike], exclude: Collection[str] = ()) -> Tables:
+    """Train on every piece of these folders but those whose ids are excluded."""
+    return train_on(model, [example_of(*pair) for pair in pieces_of(corpora, exclude)])

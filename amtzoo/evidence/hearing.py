@@ -1,0 +1,81 @@
+"""Running the network on a recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import expit
+
+from amtzoo.evidence.network import POOL, forward
+from amtzoo.evidence.spectra import HOP, HOP_S, RATE, level_of, spectra
+from amtzoo.evidence.weights import load_weights
+from amtzoo.files import PathLike
+from amtzoo.music.audio import resample
+from amtzoo.music.types import Audio
+
+_BLOCK, _CONTEXT = 768, 64  # frames that are run at once, and heard on either side of them
+_SHORTEST_PASSAGE_S = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the network reads from a recording. Frame t is centred `t * hop_s` into its samples.
+
+    Attributes
+    ----------
+    strike : (frames, 88)
+        Log-odds that a key, from MIDI 21 up, is struck. A strike raises two or three frames.
+    sounding : (frames, 88)
+        Log-odds that its string sounds, held by the key or by the pedal.
+    velocity : (frames, 88)
+        The MIDI velocity of a strike there.
+    onset_shift_s : (frames, 88)
+        The onset of a strike there, minus the frame's time.
+    pedal, foreign : (frames,)
+        Log-odds that the sustain pedal is down, and that the loudest sound is not a piano.
+    """
+
+    strike: np.ndarray
+    sounding: np.ndarray
+    velocity: np.ndarray
+    onset_shift_s: np.ndarray
+    pedal: np.ndarray
+    foreign: np.ndarray
+    hop_s: float = HOP_S
+
+
+def hear(audio: Audio, weights: PathLike | None = None) -> Evidence:
+    """Run the network, with the shipped weights or those of a file.
+
+    Examples
+    --------
+    >>> from amtzoo.modelling import Note, synthesise
+    >>> strike = hear(synthesise([Note(0.5, 1.0, 60)])).strike
+    >>> int(21 + strike.max(axis=0).argmax())
+    60
+    """
+    arrays = load_weights(weights).arrays
+    samples = resample(audio, RATE).samples
+    samples = samples / level_of(samples)
+    frames = len(samples) // HOP + 1
+    blocks = []
+    for first in range(0, frames, _BLOCK):
+        begin, end = max(first - _CONTEXT, 0), min(first + _BLOCK + _CONTEXT, frames)
+        outputs = forward(arrays, spectra(samples, begin, end - begin + (begin - end) % POOL))
+        blocks.append([output[first - begin :][: min(_BLOCK, frames - first)] for output in outputs])
+    strike, sounding, velocity, shift, pedal, foreign = map(np.concatenate, zip(*blocks, strict=True))
+    return Evidence(strike, sounding, 64 + 32 * velocity, HOP_S * shift, pedal, foreign)
+
+
+def passages_of(foreign: np.ndarray, start: float = 0.0) -> list[tuple[float, float]]:
+    """The spans in seconds over which `Evidence.foreign`, from `start` on, is mostly likely."""
+    frames = round(_SHORTEST_PASSAGE_S / HOP_S)
+    likely = uniform_filter1d(expit(foreign), frames) > 0.5
+    spans = np.flatnonzero(np.diff(likely, prepend=False, append=False)).reshape(-1, 2)
+    long = spans[spans[:, 1] - spans[:, 0] >= min(frames, len(foreign))]
+    return [(start + begin * HOP_S, start + (end - 1) * HOP_S) for begin, end in long.tolist()]
+
+
+def foreign_passages(audio: Audio) -> list[tuple[float, float]]:
+    """The spans, in seconds of the file, that do not sound like a piano."""
+    return passages_of(hear(audio).foreign, audio.start)

@@ -1,0 +1,1 @@
+"""Training the network on sound that is rendered afresh for every step."""

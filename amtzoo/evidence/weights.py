@@ -1,0 +1,23 @@
+"""The network's weights: those that ship, or a user's own."""
+
+from pathlib import Path
+
+import numpy as np
+
+from amtzoo.errors import InputError
+from amtzoo.evidence.network import initial_weights
+from amtzoo.files import PathLike
+from amtzoo.models.tables import Tables
+
+KIND = "set of network weights"
+SHIPPED = Path(__file__).with_name("weights.npz")
+
+
+def load_weights(path: PathLike | None = None) -> Tables:
+    """The weights that `amtzoo train network` wrote to `path`; by default the shipped ones."""
+    tables = Tables.load(path or SHIPPED, KIND)
+    for name, array in initial_weights(np.random.default_rng(0)).items():
+        found = tables.arrays.get(name)
+        if found is None or found.shape != array.shape or not np.isfinite(found).all():
+            raise InputError(f"{path}: the layer '{name}' is missing or damaged; train it again")
+    return tables
