@@ -9,11 +9,14 @@ from amtzoo.cli import options
 from amtzoo.errors import InputError
 from amtzoo.folders import require_writable
 from amtzoo.models.registry import make_model
+from amtzoo.models.settings import configure
 from amtzoo.views.terminal import say
+
+NETWORK = "network"  # trained like a model, though several models share it
 
 
 def train(
-    model: options.ModelName,
+    model: Annotated[str, typer.Argument(help="A model, or `network` for the evidence network.")],
     corpora: Annotated[
         list[Path], typer.Argument(metavar="CORPUS...", help="Folders of pieces or single notes.")
     ],
@@ -21,14 +24,38 @@ def train(
     exclude: Annotated[list[str] | None, typer.Option(metavar="ID", help="Leave out.")] = None,
     settings: options.Set = None,
     overwrite: options.Overwrite = False,
+    soundfont: Annotated[
+        list[Path] | None, typer.Option(help="For the network: a piano to render on.")
+    ] = None,
+    rooms: Annotated[
+        list[Path] | None, typer.Option(help="For the network: a folder of impulse responses.")
+    ] = None,
+    hold_out: Annotated[
+        list[Path] | None, typer.Option(help="For the network: a folder of pieces never to use.")
+    ] = None,
 ) -> None:
-    """Train a model's tables. Use them with --set trained=FILE."""
-    from amtzoo.harness.train import train
-
-    made = make_model(model, options.parse_settings(settings))
+    """Train a model's tables, or the evidence network."""
+    changes = options.parse_settings(settings)
+    made = None if model == NETWORK else make_model(model)
     require_writable(out.parent)
     if out.is_dir() or (out.exists() and not overwrite):
         raise InputError(f"{out}: it exists; give --out another file, or use --overwrite")
-    tables = train(made, corpora, exclude or ())
-    tables.save(out)
-    say(f"Trained on {len(tables.sources)} files. Use the tables with --set trained={out}")
+    if made is None or (hasattr(made, NETWORK) and not hasattr(made, "train")):
+        from amtzoo.harness.train_network import Recipe, Sources, train_network
+
+        sources = Sources(corpora, soundfont or (), rooms or (), hold_out or (), exclude or ())
+        checkpoint = out.with_name(f"{out.stem}.checkpoint.npz")
+        tables = train_network(sources, configure(Recipe, changes, NETWORK), checkpoint, True)
+        tables.save(out)
+        checkpoint.unlink()
+        use = NETWORK
+    elif soundfont or rooms or hold_out:
+        flags = "--soundfont, --rooms and --hold-out"
+        raise InputError(f"{model}: {flags} are for `amtzoo train {NETWORK}`; leave them out")
+    else:
+        from amtzoo.harness.train import train
+
+        tables = train(make_model(made, changes), corpora, exclude or ())
+        tables.save(out)
+        use = "trained"
+    say(f"Trained on {len(tables.sources)} files. Use the result with --set {use}={out}")

@@ -62,8 +62,12 @@ def hear(audio: Audio, weights: PathLike | None = None) -> Evidence:
     for first in range(0, frames, _BLOCK):
         begin, end = max(first - _CONTEXT, 0), min(first + _BLOCK + _CONTEXT, frames)
         outputs = forward(arrays, spectra(samples, begin, end - begin + (begin - end) % POOL))
-        blocks.append([output[first - begin :][: min(_BLOCK, frames - first)] for output in outputs])
-    strike, sounding, velocity, shift, pedal, foreign = map(np.concatenate, zip(*blocks, strict=True))
+        blocks.append(
+            [output[first - begin :][: min(_BLOCK, frames - first)] for output in outputs]
+        )
+    strike, sounding, velocity, shift, pedal, foreign = map(
+        np.concatenate, zip(*blocks, strict=True)
+    )
     return Evidence(strike, sounding, 64 + 32 * velocity, HOP_S * shift, pedal, foreign)
 
 

@@ -21,6 +21,7 @@ from amtzoo.evidence.weights import KIND, load_weights
 from amtzoo.files import existing_file
 from amtzoo.harness.progress import progress
 from amtzoo.harness.train import is_single_note, pieces_of
+from amtzoo.models.settings import setting, settings
 from amtzoo.models.tables import Tables
 from amtzoo.music.audio import resample
 from amtzoo.music.midi import is_midi, read_midi, read_pedal
@@ -33,22 +34,16 @@ _SHARED_MOTIFS = 8  # with a held-out piece, at which a piece is taken to be the
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@settings
 class Recipe:
     """How to train. The defaults fine-tune the shipped weights in a few minutes."""
 
-    steps: int = 300
-    rate: float = 0.001  # the highest learning rate
-    start: str = "shipped"  # "shipped", "random", or a file of weights
-    real_share: float = 0.5  # of the examples, where there are recordings
-    additive: int = 4  # synthetic pianos
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        if min(self.steps, self.additive) < 1 or not self.rate > 0 or self.seed < 0:
-            raise InputError("steps, rate and additive must be above 0, and seed 0 or more")
-        if not 0 <= self.real_share <= 1:
-            raise InputError(f"real_share is {self.real_share:g}; give a share from 0 to 1")
+    steps: int = setting(300, "of gradient descent, each on 8 s of new sound", ge=1)
+    rate: float = setting(0.001, "the highest learning rate", gt=0, le=1)
+    start: str = setting("shipped", "`shipped`, `random`, or a file of weights")
+    real_share: float = setting(0.5, "of the examples, where there are recordings", ge=0, le=1)
+    additive: int = setting(4, "synthetic pianos to render on", ge=1)
+    seed: int = setting(0, "of the examples and of a random start", ge=0)
 
 
 @dataclass(frozen=True)

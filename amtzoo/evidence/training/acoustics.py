@@ -45,7 +45,10 @@ def recorded(sound: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     length, time = len(sound), np.arange(len(sound), dtype=np.float32) / RATE
     sound = sound + 10 ** (rng.uniform(-70, -24) / 20) * _noise(length, rng)
     if rng.random() < 0.12:
-        mains_hz, size = rng.choice([50, 60]) + rng.normal(0, 0.1), 10 ** (rng.uniform(-45, -6) / 20)
+        mains_hz, size = (
+            rng.choice([50, 60]) + rng.normal(0, 0.1),
+            10 ** (rng.uniform(-45, -6) / 20),
+        )
         for n in range(1, rng.integers(2, 10)):
             sound += size * rng.random() / n * np.sin(float(2 * np.pi * n * mains_hz) * time + n)
     if rng.random() < 0.3:  # the pedal, the keys and the stool

@@ -92,7 +92,9 @@ def _strings(pitch: int, constants: np.ndarray, rng: np.random.Generator) -> Aud
     """Two strings of one key, which beat and decay at two rates, and the hammer's knock."""
     stiffness, damping, softness, knock = constants
     time = np.arange(3 * RATE, dtype=np.float32) / RATE
-    inharmonicity = stiffness * (3e-4 * 2 ** ((pitch - 60) / 8.5) + 1.5e-4 * 2 ** ((33 - pitch) / 12))
+    inharmonicity = stiffness * (
+        3e-4 * 2 ** ((pitch - 60) / 8.5) + 1.5e-4 * 2 ** ((33 - pitch) / 12)
+    )
     n = np.arange(1, 61)
     hertz = 440 * 2 ** ((pitch - 69) / 12) * n * np.sqrt(1 + inharmonicity * (n**2 - 1))
     n, hertz = n[hertz < 7800], hertz[hertz < 7800]
