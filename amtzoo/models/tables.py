@@ -15,13 +15,30 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """What `train` learns. `kind` names the layout, which several models may share."""
+    """What `train` learns. `kind` names the layout, which several models may share.
+
+    Attributes
+    ----------
+    kind : str
+    arrays : mapping of ndarray
+    sources : tuple of str
+        The ids of the pieces or notes that were used.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     Tables("key profile", {"weights": np.ones(12)}, ("piece",)).save(f"{folder}/keys.npz")
+    ...     Tables.load(f"{folder}/keys.npz", "key profile").sources
+    ('piece',)
+    """
 
     kind: str
     arrays: Mapping[str, np.ndarray]
-    sources: tuple[str, ...]  # the ids of the pieces or notes that were used
+    sources: tuple[str, ...]
 
     def save(self, path: PathLike) -> None:
+        """Write an .npz file, atomically."""
         about = {"format_version": FORMAT_VERSION, "kind": self.kind, "sources": self.sources}
         contents = {"about": np.array(json.dumps(about)), **self.arrays}
         with atomic(path) as scratch, scratch.open("wb") as file:
@@ -29,6 +46,7 @@ class Tables:
 
     @staticmethod
     def load(path: PathLike, kind: str) -> "Tables":
+        """Read a file that `save` wrote. Any other, or one of another `kind`, is an InputError."""
         fix = "make one with `amtzoo train`"
         file = existing_file(path)
         try:

@@ -8,7 +8,8 @@ import pytest
 
 from amtzoo.inference.compile.compiled import twins
 from amtzoo.inference.roll.note_chains import NoteChains
-from amtzoo.models.parts import chords
+from amtzoo.models import tables
+from amtzoo.models.parts import activations, chords, front_end, piano_dictionary
 from amtzoo.music.chords import TRIADS
 
 PITCHES = np.arange(48, 72)
@@ -17,8 +18,9 @@ IN_CHORD = chords.by_chord(chords.TRIAD_PROFILE, PITCHES)[PROGRESSION] == 1
 COORDS = {"time": np.arange(len(PROGRESSION)), "pitch": PITCHES}
 
 
-def test_the_examples_run():
-    result = doctest.testmod(chords)
+@pytest.mark.parametrize("module", [chords, activations, front_end, piano_dictionary, tables])
+def test_the_examples_of_the_shared_parts_run(module):
+    result = doctest.testmod(module)
     assert result.attempted > 0 == result.failed
 
 

@@ -15,6 +15,8 @@ from amtzoo.music.types import Beat
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """The tatum times of section 2, with the metrical positions that u takes in (5)."""
+
     edges: np.ndarray  # of the tatums, s
     position: np.ndarray  # of each tatum in its bar, 0 to 15
 
@@ -58,9 +60,11 @@ class Grid:
         return np.cumsum([self.position[0], *steps, 1]) / BEAT
 
     def tatum_at(self, times: np.ndarray) -> np.ndarray:
+        """The tatum in which each time (s) lies, or else the first or the last."""
         return np.clip(self.edges.searchsorted(times, "right") - 1, 0, len(self.position) - 1)
 
     def nearest_edge(self, times: np.ndarray) -> np.ndarray:
+        """The index into `edges` that is nearest to each time (s)."""
         return self.centres.searchsorted(times)
 
     def pool(self, times: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ type Arrays = Mapping[str, np.ndarray]
 
 
 def load_tables(path: str | None) -> Arrays:
+    """The arrays of a file from `amtzoo train`, or of the shipped one."""
     return Tables.load(path or SHIPPED, TABLES).arrays
 
 
@@ -52,7 +53,15 @@ def table(weights: Arrays, name: str) -> np.ndarray:
 
 
 def chain_tables(trained: Arrays, part: str, plays: bool, rests: bool) -> dict[str, np.ndarray]:
-    """A part's `initial`, `transitions` and `durations`. One that never `plays` is all rests."""
+    """A part's `initial`, `transitions` and `durations`. One that never `plays` is all rests.
+
+    Returns
+    -------
+    dict of ndarray
+        π of (2) or (3), contexts x states; ψ of (2) or (4), contexts x from x to; and φ of (5), as
+        16 positions in the bar x states x lengths of 1 to 16 tatums. The rhythm has one context,
+        and the others have one for each of its states.
+    """
     is_silent = np.arange(SILENT[part] + 1) == SILENT[part]
     allowed = (~is_silent | rests) if plays else is_silent
     transitions = table(trained, part) * allowed

@@ -14,7 +14,21 @@ ATTACK_SECONDS = 0.04  # a rise is measured from this long before a frame to thi
 
 
 def runs(flags: np.ndarray) -> list[tuple[int, int]]:
-    """The first frame and the frame after the last of each run of True."""
+    """The first frame and the frame after the last of each run of True.
+
+    Parameters
+    ----------
+    flags : ndarray of bool, shape (frames,)
+
+    Returns
+    -------
+    list of (int, int)
+
+    Examples
+    --------
+    >>> runs(np.array([False, True, True, False, True]))
+    [(1, 3), (4, 5)]
+    """
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
@@ -22,7 +36,23 @@ def runs(flags: np.ndarray) -> list[tuple[int, int]]:
 def rises(activation: np.ndarray, hop: float) -> tuple[np.ndarray, np.ndarray]:
     """How much each pitch's activation grows across each frame, and the level that it reaches.
 
-    Time is the last axis but one. Before the first frame there is silence.
+    Parameters
+    ----------
+    activation : ndarray, shape (..., frames, pitches)
+        Before the first frame there is silence.
+    hop : float
+        The time between frames, s.
+
+    Returns
+    -------
+    rise, level : ndarray
+        Both have the shape and the unit of `activation`.
+
+    Examples
+    --------
+    >>> rise, level = rises(np.repeat([[0.0], [1.0]], 10, axis=0), hop=0.02)
+    >>> np.flatnonzero(rise > 0.9)
+    array([ 9, 10])
     """
     reach = max(round(ATTACK_SECONDS / hop), 1)
     padding = [(0, 0)] * (activation.ndim - 2) + [(reach, reach), (0, 0)]
@@ -32,8 +62,27 @@ def rises(activation: np.ndarray, hop: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def with_velocities(notes: Sequence[Note], amplitudes: Sequence[float]) -> tuple[Note, ...]:
-    """The notes in order, with velocities. A recording does not say how loud it was played, so
-    the median kept note gets 64; amplitude goes as the square of velocity, as in General MIDI."""
+    """The notes by onset, with velocities from their amplitudes.
+
+    A recording does not say how loud it was played, so the median kept note gets 64. Amplitude
+    goes as the square of velocity, as in General MIDI.
+
+    Parameters
+    ----------
+    notes : sequence of Note
+    amplitudes : sequence of float
+        One for each note, in any linear unit.
+
+    Returns
+    -------
+    tuple of Note
+
+    Examples
+    --------
+    >>> notes = [Note(onset, onset + 1.0, 60) for onset in (0.0, 1.0, 2.0)]
+    >>> [note.velocity for note in with_velocities(notes, [1.0, 4.0, 9.0])]
+    [32, 64, 96]
+    """
     kept = [a for note, a in zip(notes, amplitudes, strict=True) if note.kept]
     typical = max(float(np.median(kept or amplitudes or [1.0])), 1e-30)
     return in_order(

@@ -32,7 +32,28 @@ def compress(settings: SpectrogramSettings, magnitudes: np.ndarray) -> np.ndarra
 
 
 def observe_audio(settings: SpectrogramSettings, inputs: Inputs) -> Observation:
-    """Counts over `time` and `frequency`, with the constants `count_scale` and `tuning`."""
+    """A recording's magnitude spectrogram as the counts that a Poisson likelihood needs.
+
+    Parameters
+    ----------
+    settings : SpectrogramSettings
+    inputs : Inputs
+        With audio, and with a mask if some cells are to be held out.
+
+    Returns
+    -------
+    Observation
+        Counts over `time` (s) and `frequency` (Hz). Its constants are `count_scale`, the counts
+        that a unit of compressed magnitude gives in each frame, and `tuning`, in cents above A440.
+
+    Examples
+    --------
+    >>> from amtzoo.modelling import Note, synthesise
+    >>> audio = synthesise([Note(0.0, 1.0, 69)], duration=1.0)
+    >>> counts = observe_audio(SpectrogramSettings(hop=0.1), Inputs((0.0, 1.0), audio))
+    >>> round(counts.coords["frequency"][counts.data.sum(0).argmax()])
+    440
+    """
     audio = inputs.audio
     assert audio is not None
     tuning = estimate_tuning(audio) if settings.tuning is None else settings.tuning
@@ -50,7 +71,21 @@ def observe_audio(settings: SpectrogramSettings, inputs: Inputs) -> Observation:
 def to_counts(
     settings: SpectrogramSettings, magnitudes: np.ndarray, mask: np.ndarray | None, start: float
 ) -> Observation:
-    """Only `held_out` depends on the magnitudes of masked cells."""
+    """Compress magnitudes, even out their level, and round them to counts.
+
+    Parameters
+    ----------
+    settings : SpectrogramSettings
+    magnitudes : ndarray, shape (frames, bins)
+    mask : ndarray of bool, shape (frames, bins), or None
+        True where a cell is observed. Only `held_out` depends on the other cells' magnitudes.
+    start : float
+        The time of the first frame, s.
+
+    Returns
+    -------
+    Observation
+    """
     values = compress(settings, magnitudes)
     seen = np.ones(values.shape, bool) if mask is None else mask
     scale = count_scale(

@@ -47,7 +47,24 @@ def key_energies(trained: str | None = None) -> list[list[np.ndarray]]:
 
 
 def key_spectra(settings: SpectrogramSettings, trained: str | None = None) -> np.ndarray:
-    """Keys x bins, each row summing to 1: the mean over instruments, compressed as the data are."""
+    """The base dictionary: each key's mean spectrum over instruments, compressed as the data are.
+
+    Parameters
+    ----------
+    settings : SpectrogramSettings
+    trained : str, optional
+        A file from `amtzoo train`; by default the shipped one.
+
+    Returns
+    -------
+    ndarray, shape (88, bins)
+        From A0 to C8. Each row sums to 1.
+
+    Examples
+    --------
+    >>> key_spectra(SpectrogramSettings(bins=200)).shape
+    (88, 200)
+    """
     passed = filterbank(settings).response(GRID) ** 2
     energies = key_energies(trained)
     spectra = compress(settings, np.sqrt(np.concatenate(energies) @ passed))
@@ -58,7 +75,7 @@ def key_spectra(settings: SpectrogramSettings, trained: str | None = None) -> np
 
 
 def smooth_bands(count: int, bins: int, floor: float = 1e-4) -> np.ndarray:
-    """Spectra for what no key explains: overlapping triangles, each summing to 1."""
+    """Spectra for what no key explains, count x bins: overlapping triangles that sum to 1."""
     centres, places = np.linspace(0, 1, count), np.linspace(0, 1, bins)
     bands = np.maximum(1 - np.abs(places - centres[:, None]) * (count - 1), floor)
     return bands / bands.sum(1, keepdims=True)

@@ -25,7 +25,20 @@ NOTHING_TO_TRAIN = (
 
 
 def train_dictionary(examples: Sequence[Example]) -> Tables:
-    """Each corpus is one instrument. Its isolated notes are used as they are."""
+    """Learn the spectra of a piano's keys, for `key_spectra`.
+
+    Parameters
+    ----------
+    examples : sequence of Example
+        With audio and notes; each corpus is one instrument. An isolated note is measured as it is,
+        and the keys of a piece are separated by NMF.
+
+    Returns
+    -------
+    Tables
+        One row for each instrument and key: `instrument`, `pitch` (MIDI number) and `energy` (over
+        `GRID`, in half decibels below the peak).
+    """
     usable = [e for e in examples if e.load_audio and e.reference.notes]
     by_corpus: dict[str, list[Example]] = defaultdict(list)
     for example in usable:
@@ -52,6 +65,7 @@ def _on_grid(power: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
 
 
 def audio_of(example: Example) -> Audio:
+    """The sound of an example that is known to have one."""
     assert example.load_audio is not None
     return example.load_audio()
 
@@ -78,8 +92,8 @@ def _separated(pieces: Sequence[Example]) -> dict[int, np.ndarray]:
         )
         frames.append(np.sqrt(_on_grid(power.T, frequencies)).astype(np.float32))
         around = np.linspace(-0.5, 0.5, 7) * WINDOW_SECONDS
-        heard = [piano_roll(piece.reference.kept, times + shift, KEYS) for shift in around]
-        rolls.append(np.any(heard, axis=0))
+        nearby = [piano_roll(piece.reference.kept, times + shift, KEYS) for shift in around]
+        rolls.append(np.any(nearby, axis=0))
     data, roll = np.concatenate(frames), np.concatenate(rolls)
     data, roll = data[roll.any(1)] / max(float(data.mean()), 1e-30), roll[roll.any(1)]
     start = np.array([np.mean([np.sqrt(x / x.sum()) for x in key], 0) for key in key_energies()])
