@@ -14,11 +14,11 @@ from amtzoo.errors import InputError, suggest
 from amtzoo.files import PathLike
 from amtzoo.models.protocol import Example
 from amtzoo.models.registry import card_of
-from amtzoo.models.tables import Tables
 from amtzoo.music.annotations import read_transcription
 from amtzoo.music.audio import audio_duration
 from amtzoo.music.midi import is_midi, read_midi_score
 from amtzoo.music.types import Note, Score
+from amtzoo.trained import Tables
 
 
 def is_single_note(piece: Piece) -> bool:

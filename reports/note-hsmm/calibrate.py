@@ -21,9 +21,9 @@ from amtzoo.models.note_hsmm import probability
 from amtzoo.models.note_hsmm.candidates import candidates_of
 from amtzoo.models.note_hsmm.card import Settings
 from amtzoo.models.note_hsmm.decode import decode_notes
-from amtzoo.models.tables import Tables
 from amtzoo.music.midi import write_midi
 from amtzoo.music.types import Note, Transcription
+from amtzoo.trained import Tables
 from amtzoo.views.text_tables import as_markdown
 
 SHIPPED = {"mcmc": "note-hsmm", "em": "note-hsmm em"}  # the systems that the shipped maps come from

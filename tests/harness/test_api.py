@@ -12,7 +12,7 @@ import pytest
 
 import amtzoo
 from amtzoo.harness.calibration import reliability
-from amtzoo.models.tables import Tables
+from amtzoo.trained import Tables
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 

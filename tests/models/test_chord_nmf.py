@@ -8,8 +8,8 @@ import amtzoo
 from amtzoo.models.chord_nmf.observe import TABLES
 from amtzoo.models.parts.chords import TRIAD_PROFILE, align_chords
 from amtzoo.models.registry import make_model
-from amtzoo.models.tables import Tables
 from amtzoo.music.beats import read_beats, tatum_edges
+from amtzoo.trained import Tables
 
 SHORT = {"model": "chord-nmf", "chains": 1, "tune": 15, "draws": 15, "progress": False}
 

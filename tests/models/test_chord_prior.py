@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 import pytest
 
+from amtzoo import trained
 from amtzoo.inference.compile.compiled import twins
 from amtzoo.inference.roll.note_chains import NoteChains
-from amtzoo.models import tables
 from amtzoo.models.parts import activations, chords, front_end, piano_dictionary
 from amtzoo.music.chords import TRIADS
 
@@ -18,7 +18,7 @@ IN_CHORD = chords.by_chord(chords.TRIAD_PROFILE, PITCHES)[PROGRESSION] == 1
 COORDS = {"time": np.arange(len(PROGRESSION)), "pitch": PITCHES}
 
 
-@pytest.mark.parametrize("module", [chords, activations, front_end, piano_dictionary, tables])
+@pytest.mark.parametrize("module", [chords, activations, front_end, piano_dictionary, trained])
 def test_the_examples_of_the_shared_parts_run(module):
     result = doctest.testmod(module)
     assert result.attempted > 0 == result.failed

@@ -24,11 +24,11 @@ from amtzoo.models.rhythm_hmm.observe import SHIPPED
 from amtzoo.models.rhythm_hmm.tiny import tiny
 from amtzoo.models.rhythm_hmm.train import TABLES
 from amtzoo.models.score_settings import sharps_of
-from amtzoo.models.tables import Tables
 from amtzoo.music.midi import write_midi
 from amtzoo.music.notes import write_notes
 from amtzoo.music.scores import read_score
 from amtzoo.music.types import Note
+from amtzoo.trained import Tables
 from tests.support import assert_frequencies, logp_of, simulated
 
 QUIET = {"progress": False, "cores": 1}

@@ -5,9 +5,9 @@ import tempfile
 from pathlib import Path
 
 import amtzoo
+from amtzoo import trained
 from amtzoo.harness import netcdf
 from amtzoo.harness.study import cell
-from amtzoo.models import tables
 from amtzoo.models.protocol import Example
 from amtzoo.models.registry import make_model
 from amtzoo.music.compose import compose
@@ -30,7 +30,7 @@ if __name__ == "__main__":
             }
             amtzoo.fit((audio.samples, audio.rate), "chord-nmf", note_share=0.5, **options)
             shutil.copy(Path(scratch, "fit.nc"), path)
-    if not (path := HERE / f"tables-{tables.FORMAT_VERSION}.npz").exists():
+    if not (path := HERE / f"tables-{trained.FORMAT_VERSION}.npz").exists():
         make_model("chord-nmf").train([Example("piece", "synthetic", compose(0))]).save(path)
     if not (path := HERE / f"cell-{cell.FORMAT_VERSION}.json").exists():
         with tempfile.TemporaryDirectory() as scratch:

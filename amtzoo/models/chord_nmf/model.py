@@ -28,8 +28,8 @@ from amtzoo.models.chord_nmf.settings import Settings
 from amtzoo.models.parts.chords import align_chords, chord_steps
 from amtzoo.models.protocol import Card, Example, Inputs, Panel
 from amtzoo.models.settings import settings
-from amtzoo.models.tables import Tables
 from amtzoo.music.types import Transcription
+from amtzoo.trained import Tables
 
 
 @settings

@@ -10,10 +10,10 @@ from amtzoo.models.chord_nmf.settings import Settings
 from amtzoo.models.parts.chords import chord_coords, triad_emission
 from amtzoo.models.parts.front_end import compress, filterbank, observe_audio
 from amtzoo.models.protocol import Inputs
-from amtzoo.models.tables import Tables
 from amtzoo.music.beats import tatum_edges
 from amtzoo.music.notes import piano_roll
 from amtzoo.music.spectrogram import hertz
+from amtzoo.trained import Tables
 
 PITCHES = np.arange(21, 105)  # the paper's K = 84: A0 to G#7
 SPARSE = (0.01, 1.0)  # e and f; a draw from the paper's Beta(1e-9, 1) is 0, and never recovers

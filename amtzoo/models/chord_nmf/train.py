@@ -18,8 +18,8 @@ from amtzoo.models.chord_nmf.observe import (
 )
 from amtzoo.models.parts.chords import align_chords, best_chords, by_chord, cell_weights
 from amtzoo.models.protocol import Example, Inputs
-from amtzoo.models.tables import Tables
 from amtzoo.music.chords import triad_indices
+from amtzoo.trained import Tables
 
 SWEEPS = 30  # of warm-up, and as many draws, where chords have to be inferred
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from amtzoo.inference.markov.semi_markov import SegmentPrior
 from amtzoo.models.guitar_fhsmm.parts import GUITAR, PITCHES, SILENT, chord_degrees
-from amtzoo.models.tables import Tables
+from amtzoo.trained import Tables
 
 TABLES = "guitar band model"
 SHIPPED = Path(__file__).with_name("tables.npz")

@@ -27,8 +27,8 @@ from amtzoo.models.guitar_fhsmm.language import load_tables
 from amtzoo.models.guitar_fhsmm.settings import PARTS, Settings
 from amtzoo.models.protocol import Card, Example, Inputs, Panel
 from amtzoo.models.settings import settings
-from amtzoo.models.tables import Tables
 from amtzoo.music.types import Transcription
+from amtzoo.trained import Tables
 
 
 @settings

@@ -12,10 +12,10 @@ from amtzoo.models.guitar_fhsmm.language import TABLES, Arrays, features, table
 from amtzoo.models.guitar_fhsmm.parts import BAR, GUITAR, PITCHES, SILENT
 from amtzoo.models.guitar_fhsmm.settings import PARTS
 from amtzoo.models.protocol import Example
-from amtzoo.models.tables import Tables
 from amtzoo.music.notes import piano_roll
 from amtzoo.music.spectrogram import hertz
 from amtzoo.music.types import Audio, Transcription
+from amtzoo.trained import Tables
 
 PARTIALS = 20
 NOTE_SECONDS = 0.4  # of an isolated note: about as long as notes last in a piece

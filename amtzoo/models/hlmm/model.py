@@ -18,8 +18,8 @@ from amtzoo.models.hlmm.settings import Settings
 from amtzoo.models.parts.components import component_steps, component_summaries
 from amtzoo.models.protocol import Card, Example, Inputs, Panel
 from amtzoo.models.settings import settings
-from amtzoo.models.tables import Tables
 from amtzoo.music.types import Transcription
+from amtzoo.trained import Tables
 
 FACTORS = ("mix", "weight", "local")  # of P(p | t), updated by (10), (11) and (9)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from amtzoo.models.parts.piano_training import train_dictionary
 from amtzoo.models.protocol import Example
-from amtzoo.models.tables import Tables
+from amtzoo.trained import Tables
 
 
 def train(examples: Sequence[Example]) -> Tables:

@@ -31,10 +31,10 @@ from amtzoo.models.note_hsmm.train import train_patches
 from amtzoo.models.piano_dictionary import KEYS, smooth_bands
 from amtzoo.models.protocol import Card, Example, Inputs, Panel
 from amtzoo.models.settings import settings
-from amtzoo.models.tables import Tables
 from amtzoo.music.counts import round_with_carry
 from amtzoo.music.spectrogram import estimate_tuning
 from amtzoo.music.types import Transcription
+from amtzoo.trained import Tables
 
 INTERVALS = (1, 2, 12, 19)  # semitones: neighbours, the octave and the twelfth
 

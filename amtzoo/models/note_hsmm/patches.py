@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from amtzoo.models.note_hsmm.hearing import BINS
-from amtzoo.models.tables import Tables
+from amtzoo.trained import Tables
 
 TABLES = "set of piano patches"
 SHIPPED = Path(__file__).with_name("patches.npz")

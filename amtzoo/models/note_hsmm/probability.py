@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from amtzoo.models.note_hsmm.candidates import Candidates
-from amtzoo.models.tables import Tables
+from amtzoo.trained import Tables
 
 TABLES = "probability map"
 SHIPPED = Path(__file__).with_name("probability.npz")

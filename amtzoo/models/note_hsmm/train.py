@@ -20,9 +20,9 @@ from amtzoo.models.note_hsmm.patches import (
 from amtzoo.models.piano_dictionary import FARTHEST_SHIFT, KEYS, smooth_bands
 from amtzoo.models.piano_training import NOTHING_TO_TRAIN, audio_of
 from amtzoo.models.protocol import Example
-from amtzoo.models.tables import Tables
 from amtzoo.music.spectrogram import estimate_tuning
 from amtzoo.music.types import Audio
+from amtzoo.trained import Tables
 
 BEFORE, SUSTAIN = 8, 15  # frames of an isolated note: before its attack, and after
 ROUNDS, UPDATES = 5, 3  # of the patches, and of the gains in each round

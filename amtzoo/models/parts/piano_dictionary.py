@@ -10,8 +10,8 @@ import numpy as np
 
 from amtzoo.models.parts.front_end import compress, filterbank
 from amtzoo.models.parts.spectrogram_settings import SpectrogramSettings
-from amtzoo.models.tables import Tables
 from amtzoo.music.spectrogram import hertz
+from amtzoo.trained import Tables
 
 KEYS = np.arange(21, 109)
 TABLES = "piano dictionary"

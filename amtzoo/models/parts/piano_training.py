@@ -10,9 +10,9 @@ from amtzoo.errors import InputError
 from amtzoo.inference.poisson.nmf import fit_gains
 from amtzoo.models.parts.piano_dictionary import GRID, KEYS, STEPS, TABLES, key_energies, pack
 from amtzoo.models.protocol import Example
-from amtzoo.models.tables import Tables
 from amtzoo.music.notes import piano_roll
 from amtzoo.music.types import Audio
+from amtzoo.trained import Tables
 
 NOTE_SECONDS = 1.0  # of an isolated note that are used
 WINDOW_SECONDS, HOP_SECONDS = 0.3, 0.075  # for recordings

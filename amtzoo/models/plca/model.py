@@ -20,8 +20,8 @@ from amtzoo.models.plca.inference.beta_nmd import BetaUpdate, beta_divergence
 from amtzoo.models.plca.settings import Settings
 from amtzoo.models.protocol import Card, Example, Inputs, Panel
 from amtzoo.models.settings import settings
-from amtzoo.models.tables import Tables
 from amtzoo.music.types import Transcription
+from amtzoo.trained import Tables
 
 
 @settings

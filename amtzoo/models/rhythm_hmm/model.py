@@ -23,8 +23,8 @@ from amtzoo.models.rhythm_hmm.inference.timing import HeldChain, Timing
 from amtzoo.models.rhythm_hmm.settings import Settings
 from amtzoo.models.rhythm_hmm.vocabulary import TICKS
 from amtzoo.models.settings import settings
-from amtzoo.models.tables import Tables
 from amtzoo.music.types import Transcription
+from amtzoo.trained import Tables
 
 ALTERNATIONS = 12  # between the path and the polynomial
 CURVE_MOVES = 4  # of the polynomial after each path

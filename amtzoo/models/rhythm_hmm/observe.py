@@ -15,9 +15,9 @@ from amtzoo.models.rhythm_hmm import accents
 from amtzoo.models.rhythm_hmm.settings import Settings
 from amtzoo.models.rhythm_hmm.train import TABLES
 from amtzoo.models.rhythm_hmm.vocabulary import BARS, METERS, Vocabulary, level, meter_index
-from amtzoo.models.tables import Tables
 from amtzoo.music.notes import in_order
 from amtzoo.music.types import Note
+from amtzoo.trained import Tables
 
 SHIPPED = Path(__file__).with_name("rhythms.npz")
 NUMBERS = tuple(field.name for field in fields(Note) if field.name != "part")

@@ -11,8 +11,8 @@ from amtzoo.errors import InputError
 from amtzoo.models.protocol import Example
 from amtzoo.models.rhythm_hmm import accents, vocabulary
 from amtzoo.models.rhythm_hmm.vocabulary import BARS, PIECE_ONSETS, TICKS
-from amtzoo.models.tables import Tables
 from amtzoo.music.types import Beat, Score
+from amtzoo.trained import Tables
 
 TABLES = "rhythm vocabulary"
 SAME_CHORD = 0.002  # s
