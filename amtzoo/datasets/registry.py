@@ -69,7 +69,7 @@ def load_dataset(loader: str, root: PathLike | None = None, **options: object) -
     if not pieces:
         chosen = "".join(f" with {name} = {value!r}" for name, value in options.items())
         raise InputError(f"{root}: the {loader} loader finds no pieces{chosen}; {expected}")
-    return sorted(pieces, key=lambda piece: piece.id)
+    return sorted(dict.fromkeys(pieces), key=lambda piece: piece.id)  # an index may repeat a row
 
 
 def _check_options(loader: str, options: dict[str, object]) -> None:

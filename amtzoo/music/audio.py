@@ -55,8 +55,17 @@ def as_audio(
     if array.shape[1] > MAX_CHANNELS:
         raise InputError(f"{name}: {array.shape[1]} channels; give a waveform, time x channels")
     first, last = _window(name, len(array), rate, start, duration)
-    scale = 1.0 if array.dtype.kind == "f" else 2.0 ** (8 * array.dtype.itemsize - 1)
+    scale = 1.0 if array.dtype.kind == "f" else 2.0 ** (_bit_depth(array) - 1)
     return _mono(name, (array[first:last] / scale).astype(np.float32), round(rate), start)
+
+
+def _bit_depth(samples: np.ndarray) -> int:
+    """The depth of integer samples, which may be held in a wider type than they need."""
+    width, spread = 8 * samples.dtype.itemsize, int(samples.max()) - int(samples.min())
+    # SciPy reads 24-bit files into the top of 32 bits, so these are quiet rather than shallow.
+    if width <= 16 or (width == 32 and not (samples & 0xFF).any()):
+        return width
+    return next(bits for bits in (16, 24, 32, 64) if spread <= 2**bits)
 
 
 def audio_duration(path: PathLike) -> float:

@@ -18,7 +18,26 @@ MINUET_SECONDS = 6.4
 
 
 def compose(seed: int, duration: float = 10.0) -> Transcription:
-    """A piece of `duration` seconds in a major key and 4/4, with a chord every two beats."""
+    """A random piano piece in a major key and 4/4, with a chord every two beats.
+
+    Parameters
+    ----------
+    seed : int
+        The same seed gives the same piece.
+    duration : float
+        Seconds.
+
+    Returns
+    -------
+    Transcription
+        Its notes, chords and beats, with the span (0, duration).
+
+    Examples
+    --------
+    >>> piece = compose(seed=1, duration=4.0)
+    >>> piece.span, [beat.position for beat in piece.beats[:5]]
+    ((0.0, 4.0), [1, 2, 3, 4, 1])
+    """
     rng = np.random.default_rng(seed)
     tonic = int(rng.integers(12))
     period = 60 / rng.uniform(84, 112)
@@ -30,11 +49,11 @@ def compose(seed: int, duration: float = 10.0) -> Transcription:
         triad = [scale[(degree + step) % 7] for step in (0, 2, 4)]
         triads.append(triad[0] + 12 * (degree in _MINOR_DEGREES))
         tune = list(_melody(rng, melody, triad, scale))
-        for beat, beats, pitch, loudness in [*_accompaniment(rng, triad), *tune]:
+        for beat, beats, pitch, velocity in [*_accompaniment(rng, triad), *tune]:
             onset = start + beat * period
             offset = min(onset + 0.92 * beats * period, duration)
             if offset - onset > 0.1:
-                notes.append(Note(onset, offset, pitch, loudness + int(rng.integers(-6, 7))))
+                notes.append(Note(onset, offset, pitch, velocity + int(rng.integers(-6, 7))))
         melody = tune[-1][2]
         degree = int(rng.choice(_NEXT_DEGREES[degree]))
     count = math.ceil((duration - _LEAD_IN) / period)
@@ -62,10 +81,10 @@ def minuet() -> Transcription:
     return Transcription(in_order(notes), span=(0.0, MINUET_SECONDS))
 
 
-type _Stroke = tuple[float, float, int, int]  # beat, length in beats, pitch, velocity
+type _WrittenNote = tuple[float, float, int, int]  # beat, length in beats, pitch, velocity
 
 
-def _accompaniment(rng: np.random.Generator, triad: list[int]) -> Iterator[_Stroke]:
+def _accompaniment(rng: np.random.Generator, triad: list[int]) -> Iterator[_WrittenNote]:
     """The root in the bass, and the triad in close position with it or a beat later."""
     yield 0, 2, 40 + (triad[0] - 40) % 12, 76
     delay = int(rng.integers(2))
@@ -75,7 +94,7 @@ def _accompaniment(rng: np.random.Generator, triad: list[int]) -> Iterator[_Stro
 
 def _melody(
     rng: np.random.Generator, pitch: int, triad: list[int], scale: list[int]
-) -> Iterator[_Stroke]:
+) -> Iterator[_WrittenNote]:
     """Small moves from `pitch`: chord tones on the beat, any tone of the scale off it."""
     beat = 0.0
     for beats in _RHYTHMS[rng.integers(len(_RHYTHMS))]:

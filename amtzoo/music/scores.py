@@ -1,7 +1,6 @@
 """Scores read from MusicXML or MIDI, as notes in written time and in seconds."""
 
 import io
-import logging
 import warnings
 import zipfile
 import zlib
@@ -15,19 +14,19 @@ import numpy as np
 from amtzoo.errors import InputError
 from amtzoo.files import PathLike, existing_file
 from amtzoo.music.midi import is_midi, read_midi_score
+from amtzoo.music.musicxml_repairs import forwarded_lengths, settle_tempo_marks, silence_cue_notes
 from amtzoo.music.notes import in_order
+from amtzoo.music.repeats import playing_order
 from amtzoo.music.tables import MAX_SECONDS
 from amtzoo.music.text import MAX_BYTES
 from amtzoo.music.types import Note
 
 if TYPE_CHECKING:
-    from music21.stream import Measure, Part, Score
+    from music21.stream import Measure, Score
 
 GRACE_SECONDS = 0.06
 _TEMPO = 120.0  # quarter notes a minute, until the score gives one
 _FIX = "export it as MusicXML or MIDI"
-
-log = logging.getLogger(__name__)
 
 
 def read_score(path: PathLike) -> tuple[Note, ...]:
@@ -51,13 +50,16 @@ def _read_musicxml(path: Path) -> tuple[Note, ...]:
     root = _document(path)
     importer = MusicXMLImporter()  # not `converter.parse`, which keeps and loads pickles
     try:
+        silence_cue_notes(root)
+        settle_tempo_marks(root)
+        forwarded = forwarded_lengths(root)
         with warnings.catch_warnings(action="ignore"):
             importer.xmlRootToScore(root, importer.stream)
             importer.stream.toSoundingPitch(inPlace=True)
     except Exception as error:  # music21 raises errors of any class on a broken score
         cause = " ".join(str(error).split())[:80]
         raise InputError(f"{path}: damaged MusicXML ({cause}); export it again") from error
-    return _perform(importer.stream, path)
+    return _perform(importer.stream, root, forwarded, path)
 
 
 def _document(path: Path) -> ElementTree.Element:
@@ -100,13 +102,18 @@ def _unzip(data: bytes, path: Path) -> bytes:
         raise InputError(f"{path}: the archive holds no score; {_FIX}") from error
 
 
-def _perform(score: "Score", path: Path) -> tuple[Note, ...]:
+def _perform(
+    score: "Score", root: ElementTree.Element, forwarded: dict[int, float], path: Path
+) -> tuple[Note, ...]:
     parts = list(score.parts)
     staves = [list(part.getElementsByClass("Measure")) for part in parts]
     if not any(staves):
         return ()
     columns = [[bars[i] for bars in staves if i < len(bars)] for i in range(max(map(len, staves)))]
     lengths = [float(max(bar.highestTime for bar in column)) for column in columns]
+    for index, reached in forwarded.items():  # some programs move past the bar line to place a sign
+        full = float(columns[index][0].barDuration.quarterLength)
+        lengths[index] = max(lengths[index], min(reached, full))
     marks = [_tempo_marks(column) for column in columns]
     struck = [
         [list(_strikes(bar, part.partName or "")) for bar in bars]
@@ -116,7 +123,7 @@ def _perform(score: "Score", path: Path) -> tuple[Note, ...]:
     now = max(0.0, float(columns[0][0].barDuration.quarterLength) - lengths[0])
     notes: list[tuple[Note, str]] = []
     tempi: list[tuple[float, float]] = []
-    for index in _playing_order(max(parts, key=lambda part: len(part["Measure"])), path):
+    for index in playing_order(root, max(parts, key=lambda part: len(part["Measure"])), path):
         tempi += [(now + offset, tempo) for offset, tempo in marks[index]]
         for bars in struck:
             for note, tie in bars[index] if index < len(bars) else ():
@@ -144,41 +151,6 @@ def _strikes(bar: "Measure", part: str) -> list[tuple[Note, str]]:
             tie = note.tie.type if note.tie else ""
             strikes.append((Note(start, end, note.pitch.midi, part=part), tie))
     return strikes
-
-
-def _playing_order(part: "Part", path: Path) -> list[int]:
-    """The bars' indices with repeats, endings, da capo and dal segno followed. Empties the part."""
-    from music21.exceptions21 import Music21Exception
-    from music21.repeat import Expander
-
-    bars = list(part.getElementsByClass("Measure"))
-    if not part["RepeatMark"]:
-        return list(range(len(bars)))
-    for index, bar in enumerate(bars):
-        bar.editorial.index = index
-        bar.removeByClass(("GeneralNote", "Voice"))  # the expander copies all that it is given
-    _open_repeats(bars)
-    try:
-        played = Expander(part).process()
-    except Music21Exception:
-        log.warning("%s: its repeat signs do not pair up, so each bar is read once", path)
-        return list(range(len(bars)))
-    return [bar.editorial.index for bar in played.getElementsByClass("Measure")]
-
-
-def _open_repeats(bars: list["Measure"]) -> None:
-    """Start a repeat that has no opening sign after the last one; music21 would nest the two."""
-    from music21.bar import Repeat
-
-    first, is_open = 0, False
-    for index, bar in enumerate(bars):
-        signs = {sign.direction for sign in bar.getElementsByClass(Repeat)}
-        is_open |= "start" in signs
-        later_ending = first == index > 0 and bool(bar.getSpannerSites("RepeatBracket"))
-        if "end" in signs and first and not is_open and not later_ending:
-            bars[first].leftBarline = Repeat(direction="start")
-        if "end" in signs or later_ending:
-            first, is_open = index + 1, False
 
 
 def _join_ties(notes: list[tuple[Note, str]]) -> list[Note]:

@@ -10,7 +10,7 @@ import scipy.fft
 
 from amtzoo.music.types import Audio
 
-REACH = 3  # of a filter on each side, in 1 / window: the main lobe and one side lobe
+REACH = 3  # a filter's half-bandwidth, in 1 / window: the main lobe and one side lobe
 
 
 def hertz(pitch: np.ndarray | float) -> np.ndarray:
@@ -39,7 +39,7 @@ class Filterbank:
         return Filterbank(frequencies, 1 / np.gradient(frequencies))
 
     def retuned(self, cents: float) -> "Filterbank":
-        """The bank that sees an instrument so far above A440 as this one sees one in tune."""
+        """The same bank for an instrument that is tuned `cents` above A440."""
         ratio = 2.0 ** (cents / 1200)
         return Filterbank(self.frequencies * ratio, self.windows / ratio)
 

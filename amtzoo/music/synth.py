@@ -16,7 +16,29 @@ _LONGEST = 12.0
 def synthesise(
     notes: Iterable[Note], rate: int = 22050, duration: float | None = None, start: float = 0.0
 ) -> Audio:
-    """Play the kept notes from `start` for `duration` seconds (by default until they end)."""
+    """Play notes on an additive piano with inharmonic, decaying partials.
+
+    Parameters
+    ----------
+    notes : iterable of Note
+        Only those that are kept sound.
+    rate : int
+        Sample rate in Hz.
+    duration : float, optional
+        Seconds; by default until the last note has died away.
+    start : float
+        The time of the first sample, in seconds.
+
+    Returns
+    -------
+    Audio
+        Mono float32 samples of shape (rate * duration,), turned down if they would exceed 1.
+
+    Examples
+    --------
+    >>> synthesise([Note(0.0, 0.5, 69)], rate=8000, duration=1.0).samples.shape
+    (8000,)
+    """
     notes = [note for note in notes if note.kept]
     tail = 6 * _RELEASE
     if duration is None:
@@ -44,11 +66,11 @@ def _string(pitch: int, length: int, rate: int) -> np.ndarray:
     rng = np.random.default_rng(pitch)
     time = np.arange(length, dtype=np.float32) / rate
     fundamental = 440 * 2 ** ((pitch - 69) / 12)
-    stiffness = 3e-4 * 2 ** ((pitch - 60) / 12)
-    decay = 1.1 * 2 ** ((pitch - 60) / 24)  # a second; short strings die away sooner
+    inharmonicity = 3e-4 * 2 ** ((pitch - 60) / 12)
+    decay = 1.1 * 2 ** ((pitch - 60) / 24)  # per second; short strings die away sooner
     layers = np.zeros((2, length), dtype=np.float32)
     for n in range(1, _PARTIALS + 1):
-        hertz = n * fundamental * ((1 + stiffness * n**2) / (1 + stiffness)) ** 0.5
+        hertz = n * fundamental * ((1 + inharmonicity * n**2) / (1 + inharmonicity)) ** 0.5
         if hertz > 0.47 * rate:
             break
         wave = np.sin(2 * np.pi * hertz * time + rng.uniform(0, 2 * np.pi))

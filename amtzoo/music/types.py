@@ -10,25 +10,68 @@ import numpy as np
 
 @dataclass(frozen=True, slots=True)
 class Note:
-    """One note. A field that a model or a file does not give is None."""
+    """One note. A field that a model or a file does not give is None.
+
+    Attributes
+    ----------
+    onset, offset : float
+        Seconds. The offset is where the sound ends, which under the pedal is after the release.
+    pitch : int
+        MIDI number; 60 is middle C.
+    velocity : int
+        MIDI velocity, from 1 to 127.
+    part : str
+        The instrument or track, such as "bass"; "" if there is only one.
+    probability : float, optional
+        That the note was played, from 0 to 1.
+    kept : bool
+        False for a candidate that is listed, but neither scored nor written to MIDI.
+    posterior : float, optional
+        The model's posterior probability of the note, before any calibration.
+    onset_sd : float, optional
+        The onset's posterior standard deviation, in seconds.
+    intensity : float, optional
+        Loudness in the model's own unit.
+    score_onset, score_duration : float, optional
+        Written time, in quarter notes.
+
+    Examples
+    --------
+    >>> note = Note(onset=0.5, offset=1.25, pitch=60)
+    >>> note.offset - note.onset, note.velocity
+    (0.75, 64)
+    """
 
     onset: float
-    offset: float  # where the sound ends, which under the pedal is after the key's release
+    offset: float
     pitch: int
     velocity: int = 64
     part: str = ""
     probability: float | None = None
-    kept: bool = True  # False for a candidate that is listed but left out of the MIDI file
+    kept: bool = True
     posterior: float | None = None
     onset_sd: float | None = None
     intensity: float | None = None
-    score_onset: float | None = None  # quarter notes
-    score_duration: float | None = None  # quarter notes
+    score_onset: float | None = None
+    score_duration: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Chord:
-    """A span of time with a Harte label such as `C:maj`; `N` is no chord, `X` is unknown."""
+    """A chord over a span of time.
+
+    Attributes
+    ----------
+    start, end : float
+        Seconds.
+    label : str
+        In Harte's syntax, such as "C:maj"; "N" is no chord and "X" is unknown.
+
+    Examples
+    --------
+    >>> Chord(0.0, 2.0, "A:min").label
+    'A:min'
+    """
 
     start: float
     end: float
@@ -37,7 +80,21 @@ class Chord:
 
 @dataclass(frozen=True, slots=True)
 class Beat:
-    """A beat and its position in the bar from 1, or 0 where that is not known."""
+    """A beat.
+
+    Attributes
+    ----------
+    time : float
+        Seconds.
+    position : int
+        In the bar, from 1 for the downbeat; 0 where that is not known.
+
+    Examples
+    --------
+    >>> waltz = [Beat(0.5 * n, n % 3 + 1) for n in range(6)]
+    >>> [beat.time for beat in waltz if beat.position == 1]
+    [0.0, 1.5]
+    """
 
     time: float
     position: int = 0
@@ -61,12 +118,30 @@ class Score:
 
 @dataclass(frozen=True)
 class Transcription:
-    """What a model found, or what a reference says. None means that it does not say."""
+    """What a model found, or what a reference says. None means that it does not say.
+
+    Attributes
+    ----------
+    notes : tuple of Note, optional
+        In order of onset, with the candidates that are not kept.
+    chords : tuple of Chord, optional
+    beats : tuple of Beat, optional
+    span : (float, float), optional
+        Start and end, in seconds, of the passage of the input that it covers.
+    score : Score, optional
+        The same music in written time.
+
+    Examples
+    --------
+    >>> found = Transcription((Note(0.0, 1.0, 60), Note(0.0, 1.0, 72, kept=False)))
+    >>> [note.pitch for note in found.kept]
+    [60]
+    """
 
     notes: tuple[Note, ...] | None = None
     chords: tuple[Chord, ...] | None = None
     beats: tuple[Beat, ...] | None = None
-    span: tuple[float, float] | None = None  # the stretch of the input that it covers
+    span: tuple[float, float] | None = None
     score: Score | None = None
 
     @property

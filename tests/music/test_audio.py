@@ -97,7 +97,9 @@ def test_other_files_are_not_audio(tmp_path, content):
         np.stack([TONE, TONE]),
         np.stack([TONE, -TONE], axis=1),
         np.stack([2 * TONE, 0 * TONE]),
-        (TONE * 2**15).astype(np.int16),
+        *((TONE * 2**15).astype(kind) for kind in (np.int16, np.int32, np.int64)),
+        *((TONE * 2**bits).astype(kind) for bits in (23, 31) for kind in (np.int32, np.int64)),
+        (TONE * 2**15 + 2**15).astype(np.uint32),
         (TONE * 2**15 + 2**15).astype(np.uint16),
     ],
 )

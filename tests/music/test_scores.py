@@ -70,6 +70,88 @@ def test_da_capo_stops_at_fine(read):
     assert steps(read(xml(*bars))) == "CDC"
 
 
+def sound(**attributes):
+    """A direction whose words no program knows."""
+    stated = " ".join(f'{name}="{value}"' for name, value in attributes.items())
+    return words("wie gesagt", f"<sound {stated}/>")
+
+
+C, D, E, F, G = map(note, "CDEFG")
+FIRST = ending(1, D, '<repeat direction="backward"/>')
+
+
+@pytest.mark.parametrize(
+    ("bars", "played"),
+    [
+        ((C + sound(fine="yes"), D + sound(dacapo="yes")), "CDC"),
+        ((C + words("Fine"), D + sound(dacapo="yes")), "CDC"),
+        ((C + sound(fine="yes"), D + words("D.C. al Fine", '<sound dacapo="yes"/>')), "CDC"),
+        ((C, D + sound(dacapo="yes"), E), "CDCDE"),
+        ((C, D + sound(dacapo="no")), "CD"),
+        ((C, sound(segno="s") + D, E + sound(fine="yes"), F + sound(dalsegno="s")), "CDEFDE"),
+        ((sound(segno="a") + C, sound(segno="b") + D, E + sound(dalsegno="b")), "CDEDE"),
+        ((C + '<barline segno="s"/>', D, E + sound(dalsegno="s")), "CDEDE"),
+        (
+            (
+                C + sound(tocoda="c"),
+                D + sound(dacapo="yes"),
+                FORWARD + sound(coda="c") + E + BACKWARD,
+            ),
+            "CDCEE",
+        ),
+        ((C + sound(tocoda="c"), D + sound(dacapo="yes"), sound(coda="c") + E), "CDCE"),
+        ((C + sound(fine="yes") + BACKWARD, D + sound(dacapo="yes") + BACKWARD), "CCDDC"),
+        ((C, FIRST, ending(2, E + sound(fine="yes")), F + sound(dacapo="yes")), "CDCEFCE"),
+    ],
+)
+def test_jumps_follow_their_sound_attributes_whatever_the_words(read, bars, played):
+    assert steps(read(xml(*bars))) == played
+
+
+def test_a_dal_segno_without_its_sign_is_passed_with_a_warning(read, caplog):
+    assert steps(read(xml(C, D + sound(dalsegno="s"), E))) == "CDE"
+    assert "no segno" in caplog.text
+
+
+def test_cue_notes_take_their_time_in_silence(read):
+    def marked(written, marks):
+        return written.replace("<pitch>", f"{marks}<pitch>")
+
+    notes = read(
+        xml(
+            marked(note("A", 0), "<cue/>") + marked(note("D", 1), "<cue/>") + note("C", 1),
+            marked(D, "<cue/>") + marked(E, "<chord/>") + marked(G, "<cue/><chord/>"),
+            marked(D, "<cue/>") + marked(G, "<cue/><chord/>"),
+            note("F", 2, '<type size="cue">half</type>'),  # small, but played
+            marked(G, "<cue/>").replace("<note>", '<note print-object="no">'),  # an ornament's
+        )
+    )
+    assert (steps(notes), [n.score_onset for n in notes]) == ("CEFG", [1, 2, 6, 8])
+
+
+@pytest.mark.parametrize(("before", "quarters"), [(note("D", 1), 1), ("", 2), (note("D", 1), 5)])
+def test_a_bar_that_ends_in_forward_is_whole(read, before, quarters):
+    bar = f"{before}<forward><duration>{quarters}</duration></forward>"
+    assert read(xml(C, bar, E))[-1].score_onset == 4
+    assert read(xml(bar, E))[-1].score_onset == 2
+
+
+@pytest.mark.parametrize(
+    ("unit", "rate", "stated"),
+    [
+        ("quarter", "c. 60", ""),
+        ("quarter", "ca. 80", '<sound tempo="60"/>'),
+        ("quarter", "56–64", ""),
+        ("half", "(30)", ""),
+        ("eighth", "120", ""),
+    ],
+)
+def test_a_metronome_mark_with_words_gives_its_tempo(read, unit, rate, stated):
+    mark = f"<metronome><beat-unit>{unit}</beat-unit><per-minute>{rate}</per-minute></metronome>"
+    direction = f"<direction><direction-type>{mark}</direction-type>{stated}</direction>"
+    assert read(xml(direction + C, D))[1].onset == 2
+
+
 def test_repeat_signs_that_do_not_pair_are_left_with_a_warning(read, caplog):
     assert steps(read(xml(FORWARD + note("C"), FORWARD + note("D"), note("E")))) == "CDE"
     assert "each bar is read once" in caplog.text

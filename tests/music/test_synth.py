@@ -1,5 +1,8 @@
 """The composer and the synthesiser."""
 
+import doctest
+from importlib import import_module
+
 import numpy as np
 import pytest
 
@@ -40,3 +43,9 @@ def test_pieces_are_seeded_and_follow_their_chords(seed):
     roots = triad_indices(piece.chords, [note.onset for note in bass]) % 12
     assert len(bass) >= 5
     assert roots.tolist() == [note.pitch % 12 for note in bass]
+
+
+@pytest.mark.parametrize("module", ["types", "compose", "synth"])
+def test_the_docstrings_examples_run(module):
+    failed, tried = doctest.testmod(import_module(f"amtzoo.music.{module}"))
+    assert (failed, tried > 0) == (0, True)

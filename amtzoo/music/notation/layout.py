@@ -19,7 +19,7 @@ from amtzoo.music.types import Chord, Score
 _MIDDLE_LINE = {"treble": 71, "bass": 50, "treble8vb": 59, "bass8vb": 38}
 _PART_CLEFS = {"lead": ("treble8vb", "treble"), "rhythm": ("treble8vb",), "bass": ("bass8vb",)}
 _CLEF_CHANGE = 30.0  # in semitones beyond the first ledger line, summed over notes
-_EXACT = 1e6  # the care with which a voice's ticks, already on a grid, are kept
+_EXACT = 1e6  # the weight of timing error for a voice's ticks, which are already on a grid
 
 
 @dataclass(frozen=True, slots=True)

@@ -63,10 +63,10 @@ def beat_ticks(meter: tuple[int, int]) -> int:
     return bar_ticks(meter) // count * (3 if compound else 1)
 
 
-def divide(start: int, meter: tuple[int, int], ticks: Sequence[float], care: float) -> Cell:
+def divide(start: int, meter: tuple[int, int], ticks: Sequence[float], shift_cost: float) -> Cell:
     """The simplest tree for the bar from `start` whose edges lie near `ticks`.
 
-    `care` is the cost of moving a note by a tick, where halving a cell costs 1.
+    `shift_cost` is the cost of moving a note by a tick, where halving a cell costs 1.
     """
     beat = beat_ticks(meter)
 
@@ -85,7 +85,7 @@ def divide(start: int, meter: tuple[int, int], ticks: Sequence[float], care: flo
             options.append(split(2 if beats % 2 == 0 else beats, 0, None))
         else:
             error = sum(min(tick - start, end - tick) for tick in inside)
-            options.append((care * error, Cell(start, end, (), triplet)))
+            options.append((shift_cost * error, Cell(start, end, (), triplet)))
             if inside and length in _DOTTED and not triplet:
                 options.append(split(3, _SPLIT_COST, None))
             elif inside and length >= 2 * _SHORTEST:

@@ -13,7 +13,7 @@ from amtzoo.music.notation.rhythm import Cell, beat_ticks, divide
 from amtzoo.music.notation.written import EIGHTH, QUARTER, Head, bar_ticks
 
 UPPER, LOWER = 0, 1
-_CARE = 1.0  # keeps 64th notes that are exact, and moves what no plain value can write
+_SHIFT_COST = 1.0  # keeps 64th notes that are exact, and moves what no plain value can write
 _CLEAR = 5  # semitones; a note of rough length that is nearer to the others is part of their line
 
 
@@ -42,7 +42,9 @@ class Grid:
         """The division of the bar that holds this tick."""
         index = int(tick // self.bar)
         if index not in self._trees:
-            self._trees[index] = divide(index * self.bar, self.meter, self._onsets[index], _CARE)
+            self._trees[index] = divide(
+                index * self.bar, self.meter, self._onsets[index], _SHIFT_COST
+            )
         return self._trees[index]
 
     def onset(self, tick: float) -> int:
