@@ -18,9 +18,8 @@ from amtzoo.harness.result import Result
 from amtzoo.harness.store import read_result
 from amtzoo.harness.study.results import Estimate, Table
 from amtzoo.models.note_hsmm import probability
-from amtzoo.models.note_hsmm.candidates import candidates_of
-from amtzoo.models.note_hsmm.card import Settings
-from amtzoo.models.note_hsmm.decode import decode_notes
+from amtzoo.models.note_hsmm.decode import candidates_of, decode_notes
+from amtzoo.models.note_hsmm.settings import Settings
 from amtzoo.music.midi import write_midi
 from amtzoo.music.types import Note, Transcription
 from amtzoo.trained import Tables
@@ -48,7 +47,8 @@ class Clip:
         hits = [i for i, _ in match_notes(notes, result.reference.kept)]
         used = found.onset >= (data == MID_PIECE)
         right = np.isin(np.arange(len(notes)), hits)
-        return Clip(data, id, path, probability.features(found)[used], right[used])
+        features = probability.features(found, result.observation, result.posterior)
+        return Clip(data, id, path, features[used], right[used])
 
 
 def weights_from(clips: list[Clip]) -> np.ndarray:

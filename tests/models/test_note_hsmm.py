@@ -1,17 +1,25 @@
 """What note-hsmm does with recordings, its training, and its sampler as a whole."""
 
+import json
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
+import pymc as pm
 import pytest
+import xarray as xr
 
 import amtzoo
 from amtzoo.harness.check import check_model
 from amtzoo.harness.inputs import read_recording
+from amtzoo.harness.metrics import evaluate
+from amtzoo.inference.compile.compiled import NUMPY, twins
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.note_hsmm.card import CARD
-from amtzoo.models.note_hsmm.patches import load_patches
 from amtzoo.models.note_hsmm.probability import fit_weights, shipped_weights
+from amtzoo.models.note_hsmm.templates import load_templates
+from amtzoo.models.parts.notes import note_candidates
 from amtzoo.models.registry import make_model
 from amtzoo.music.audio import write_audio
 from amtzoo.music.compose import compose
@@ -31,11 +39,57 @@ def fit(piece):
 def test_it_is_the_default_and_transcribes_a_synthetic_piece(fit, piece):
     scores = fit.evaluate(piece.parent)
     assert NAME in repr(fit) and scores["onset_f"] > 80 and scores["frame_f"] > 65
-    assert scores["onset_error_ms"] < 20 and 0 < scores["onset_coverage_90"] <= 100
+    assert scores["onset_error_ms"] < 20
     for note in fit.candidates:
         assert 0 < note.posterior <= 1 and 0 < note.probability < 1 and note.onset_sd > 0
         assert note.kept == (note.probability >= fit.settings["threshold"])
     assert len({note.velocity for note in fit.notes}) > 3
+
+
+def test_an_onset_interval_is_that_of_the_draws():
+    """Draws that put a strike in three frames, and a true onset that is drawn from them."""
+    rng, shares, count = np.random.default_rng(0), np.array([0.25, 0.5, 0.25]), 400
+    strikes = np.tile(np.pad(shares, (3, 4)), count)[None, :, None]
+    cells, coords = (
+        ("chain", "time", "pitch"),
+        {"time": 0.02 * np.arange(10 * count), "pitch": [60]},
+    )
+    mean = xr.Dataset(dict.fromkeys(("strikes", "strength", "roll"), (cells, strikes)), coords)
+    found = note_candidates(Posterior(xr.Dataset(), mean, mean, xr.Dataset()), 0.02, attack=4)
+    frames = 10 * np.arange(count) + 3 + rng.choice(3, count, p=shares) + rng.random(count) - 0.5
+    truth = tuple(Note(onset, onset + 0.05, 60) for onset in 0.02 * frames)
+    coverage = evaluate(Transcription(found.notes()), Transcription(truth))["onset_coverage_90"]
+    assert coverage == pytest.approx(88, abs=4 * 100 * np.sqrt(0.88 * 0.12 / count))
+
+
+@pytest.mark.parametrize("method", ["mcmc", "em"])
+def test_a_seed_gives_the_draws_of_the_first_release(method):
+    folder = Path(__file__).parents[1] / "samples" / "format-1" / f"{NAME}-{method}"
+    call, stored = json.loads((folder / "call.json").read_text("utf-8")), amtzoo.load(folder)
+    found = amtzoo.fit(folder / call["source"], NAME, cores=1, progress=False, **call["options"])
+    for group in ("thinned", "posterior"):
+        for name, values in stored.idata[group].data_vars.items():
+            np.testing.assert_allclose(found.idata[group][name], values, rtol=1e-4, err_msg=name)
+    assert [(x.pitch, x.velocity) for x in found.notes] == [
+        (x.pitch, x.velocity) for x in stored.notes
+    ]
+    for field in ("onset", "offset", "probability"):
+        new, old = ([getattr(x, field) for x in fit.candidates] for fit in (found, stored))
+        assert new == pytest.approx(old)
+
+
+@pytest.mark.parametrize("fixed", [None, "notes", "context", "timbre"])
+@pytest.mark.parametrize("fix", [pm.do, pm.observe])
+def test_the_steps_sample_what_is_left_of_an_edited_model(fix, fixed):
+    model, observation = make_model(NAME).tiny()
+    declared, point = model.declare(observation), model.start(observation, np.random.default_rng(0))
+    edited = fix(declared, {fixed: point.pop(fixed)}) if fixed else declared.copy()
+    with twins():
+        steps = model.steps(edited)
+    assert {var.name for step in steps for var in step.vars} == point.keys()
+    for step in steps:
+        point, _ = step.step(point)
+    assert np.isfinite(edited.compile_logp(mode=NUMPY)(point))
 
 
 def test_the_map_can_be_left_out_without_sampling_again(fit):
@@ -115,7 +169,7 @@ def test_training_on_the_same_piano_explains_another_piece_better(cli, piece, tm
 
     assert loglik(trained=str(trained)) > loglik()
     if corpus == "notes":  # keys far from every recorded one stay as shipped
-        own, shipped = load_patches(str(trained)), load_patches()
+        own, shipped = load_templates(str(trained)), load_templates()
         change = np.abs(own - shipped).sum((1, 2)) / shipped.sum((1, 2))
         assert change[0] < 0.05 < change[39]
 

@@ -17,15 +17,16 @@ from amtzoo.inference.poisson.likelihood import poisson_counts
 from amtzoo.inference.poisson.steps import FactorStep
 from amtzoo.inference.roll.note_chains import NoteChains
 from amtzoo.inference.run.problem import Problem
-from amtzoo.models.note_hsmm.inference.likelihood import NoteSound, note_counts
-from amtzoo.models.note_hsmm.inference.rate_kernels import note_gains
+from amtzoo.models.note_hsmm.inference.likelihood import NoteSound, read_counts
 from amtzoo.models.note_hsmm.inference.steps import NoteSoundStep, NoteStep
+from amtzoo.models.parts.notes import Instrument, note_counts, note_evidence, note_gains
 from tests.support import assert_frequencies, assert_mean
 
 FRAMES, STAGES, LEVELS = 4, 2, np.array([1.0, 2.0])
 LOUDNESS, STATES = np.array([0.4, 0.6]), 1 + STAGES * len(LEVELS)
 DATA = np.array([[2, 0, 1], [1, 0, 2], [1, 2, 0], [0, 1, 1]], np.int32)
 MASK = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1], [1, 1, 1]], bool)
+MEANS, SD = np.array([[-1.0, -0.5], [1.0, 0.5], [-1.0, 0.5]]), np.array([3.0, 2.0])
 
 both = pytest.mark.parametrize("backend", [nullcontext, twins], ids=["compiled", "twin"])
 
@@ -33,19 +34,24 @@ both = pytest.mark.parametrize("backend", [nullcontext, twins], ids=["compiled",
 class Case:
     """A few keys, with every set of rows that they can play and its probability."""
 
-    def __init__(self, keys):
+    def __init__(self, keys, evidence=False, potential=False):
         rng = np.random.default_rng(keys)
         self.chances = rng.uniform(0.2, 0.6, (3, FRAMES, keys))
         self.decay = rng.uniform(0.3, 0.6, keys)
         self.spectra = rng.uniform(0.1, 0.5, (keys * STAGES + 1, 3))
-        self.attention = rng.choice([0.3, 0.6, 1.0], (FRAMES, keys))
+        self.proposal = rng.choice([0.3, 0.6, 1.0], (FRAMES, keys))
         with pm.Model(coords={"time": range(FRAMES), "bin": range(3)}) as self.model:
             self.notes = NoteChains("notes", *self.chances, self.decay, LOUDNESS, STAGES)
-            patches, rest = self.spectra[:-1].reshape(keys, STAGES, -1), self.spectra[-1:]
+            templates, rest = self.spectra[:-1].reshape(keys, STAGES, -1), self.spectra[-1:]
             seen = Observation(DATA, ("time", "bin"), {}, mask=MASK)
-            note_counts(
-                self.notes, LEVELS, patches, np.ones((keys, 3)), np.ones((4, 1)), rest, seen
-            )
+            piano = Instrument(LEVELS, templates, np.ones((keys, 3)))
+            note_counts(self.notes, piano, np.ones((4, 1)), rest, seen)
+            outputs = rng.normal(1.0, 1.5, (FRAMES, keys, 2))
+            bonus = rng.normal(0.0, 0.5, (FRAMES, keys))
+            if evidence:
+                note_evidence(self.notes, MEANS, SD, outputs)
+            if potential:
+                pm.Potential("loud", (bonus * pt.eq(self.notes, 4)).sum())
         prior = self.model.compile_logp([self.notes], mode=NUMPY)
         rows = np.array(list(itertools.product(range(STATES), repeat=FRAMES)), np.int16)
         with np.errstate(divide="ignore"):
@@ -54,6 +60,8 @@ class Case:
             self.prior = np.exp([prior({"notes": x}) for x in self.values])
         loglik = [
             stats.poisson.logpmf(DATA, self.gains(x) @ self.spectra)[MASK].sum()
+            + evidence * stats.norm.logpdf(outputs, MEANS[np.digitize(x, [1, 3])], SD).sum()
+            + potential * bonus[x == 4].sum()
             for x in self.values
         ]
         self.posterior = softmax(np.log(self.prior) + loglik)
@@ -76,7 +84,12 @@ def one():
 
 @pytest.fixture(scope="module")
 def two():
-    return Case(2)
+    return Case(2, evidence=True)
+
+
+@pytest.fixture(scope="module")
+def weighted():
+    return Case(2, evidence=True, potential=True)
 
 
 def test_the_density_sums_to_one_and_matches_forward_draws(one):
@@ -101,37 +114,59 @@ def test_maximising_finds_the_best_row(one, backend):
     np.testing.assert_array_equal(best, one.values[one.posterior.argmax()])
 
 
-@pytest.mark.parametrize(("backend", "count"), [(nullcontext, 30000), (twins, 3000)])
-def test_partial_attention_and_pruning_keep_the_posterior(two, backend, count):
+CASES = pytest.mark.parametrize(
+    ("name", "backend", "count"),
+    [("two", nullcontext, 30000), ("weighted", nullcontext, 30000), ("weighted", twins, 3000)],
+)
+
+
+@CASES
+def test_rare_proposals_and_pruning_keep_the_posterior(name, backend, count, request):
+    case = request.getfixturevalue(name)
     with backend():
-        step = two.step(attention=two.attention, floor=0.9)
-    before = two.exact_draws(count)
+        step = case.step(proposal=case.proposal, floor=0.9)
+    before = case.exact_draws(count)
     after = [step.step({"notes": x})[0]["notes"] for x in before]
     assert np.mean([(a != b).any() for a, b in zip(before, after, strict=True)]) > 0.4
-    assert_frequencies(after, two.values, two.posterior)
+    assert_frequencies(after, case.values, case.posterior)
 
 
-@pytest.mark.parametrize(("backend", "count"), [(nullcontext, 30000), (twins, 3000)])
-def test_trades_alone_keep_the_posterior(two, backend, count, monkeypatch):
+@CASES
+def test_trades_alone_keep_the_posterior(name, backend, count, request, monkeypatch):
     def leave_rows(rng, states, rates, *rest):
         return rng, states, rates
 
+    case = request.getfixturevalue(name)
     monkeypatch.setattr("amtzoo.models.note_hsmm.inference.steps.sweep_note_rows", leave_rows)
     with backend():
-        step = two.step(intervals=[1], offers=1.0)
-    before = two.exact_draws(count)
-    after = [step.step({"notes": x})[0]["notes"] for x in before]
-    assert np.mean([(a != b).any() for a, b in zip(before, after, strict=True)]) > 0.1
-    assert_frequencies(after, two.values, two.posterior)
+        step = case.step(intervals=[1], offers=1.0)
+    before = case.exact_draws(count)
+    points, reports = zip(*(step.step({"notes": x}) for x in before), strict=True)
+    after, rates = [x["notes"] for x in points], np.array([x["accept_trade"] for (x,) in reports])
+    moved = np.array([(a != b).any() for a, b in zip(before, after, strict=True)])
+    assert moved.mean() > 0.1
+    assert_frequencies(after, case.values, case.posterior)
+    notes = np.array([np.isin(x, (1, 2)).sum() for x in before])
+    np.testing.assert_array_equal(np.isnan(rates), notes == 0)
+    np.testing.assert_array_equal(rates[notes == 1], moved[notes == 1])
+
+
+def test_a_potential_that_ties_two_cells_is_refused(one):
+    with one.model.copy() as model:
+        pm.Potential("tied", (model["notes"][1:] * model["notes"][:-1]).sum())
+    with pytest.raises(UnsupportedModel, match="tied"):
+        NoteStep([model["notes"]], model=model)
 
 
 def test_a_row_is_right_when_its_likelihood_would_overflow():
     with pm.Model(coords={"time": range(FRAMES), "bin": range(3)}):
         notes = NoteChains("notes", *np.full((3, FRAMES, 1), 0.3), np.ones(1) / 9, LOUDNESS, STAGES)
-        patches, data = 2000 * np.eye(3)[None, :STAGES], np.zeros((FRAMES, 3), np.int32)
+        templates, data = 2000 * np.eye(3)[None, :STAGES], np.zeros((FRAMES, 3), np.int32)
         data[1, 0] = data[2, 1] = 4000
-        rest = np.ones((1, 3)), np.ones((FRAMES, 1)), np.ones((1, 3))
-        note_counts(notes, LEVELS, patches, *rest, Observation(data, ("time", "bin"), {}))
+        piano, seen = Instrument(LEVELS, templates, np.ones((1, 3))), ("time", "bin")
+        note_counts(
+            notes, piano, np.ones((FRAMES, 1)), np.ones((1, 3)), Observation(data, seen, {})
+        )
         step = NoteStep([notes], rng=0)
     assert step.step({"notes": np.zeros((FRAMES, 1), np.int16)})[0]["notes"].T.tolist() == [
         [0, 2, 4, 0]
@@ -146,9 +181,10 @@ def coloured(two):
         colour = pm.Gamma("colour", 2.0, 2.0, shape=(2, 3), default_transform=None)
         gains = pm.Gamma("gains", 2.0, 3.0, shape=(FRAMES, 3), default_transform=None)
         others = np.array([[0.5, 0.2, 0], [0, 0.3, 0], [0, 0.1, 0.6]])
-        patches = two.spectra[:-1].reshape(2, STAGES, -1)
+        templates = two.spectra[:-1].reshape(2, STAGES, -1)
         seen = Observation(3 * DATA, ("time", "bin"), {}, mask=MASK)
-        note_counts(notes, LEVELS, patches, colour, gains, others, seen)
+        counts = note_counts(notes, Instrument(LEVELS, templates, colour), gains, others, seen)
+        counts.tag.read_likelihood = read_counts
     rng, played = np.random.default_rng(0), np.array([[2, 0], [4, 1], [3, 3], [0, 0]], np.int16)
     return model, {"notes": played, "colour": rng.gamma(2, 1, (2, 3)), "gains": rng.random((4, 3))}
 
@@ -171,7 +207,7 @@ def test_the_sparse_likelihood_and_step_match_the_dense_ones(coloured, backend):
 def test_annealing_thins_the_data_and_ends_within_the_warm_up(coloured):
     model, point = coloured
     thinned = NoteSound.of(model).weighted(pt.as_tensor(0.5, dtype="float64"))
-    assert len(thinned.events[1].eval(mode=NUMPY)) == (3 * DATA * MASK).sum() // 2
+    assert len(thinned.events.bins.eval(mode=NUMPY)) == (3 * DATA * MASK).sum() // 2
 
     def draws(anneal):
         step = NoteSoundStep([model["gains"], model["colour"]], model=model, anneal=anneal)

@@ -1,17 +1,35 @@
 """From the posterior to notes and chords."""
 
 import numpy as np
+from scipy.special import expit
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
-from amtzoo.models.activations import LEAST_PROBABILITY, with_velocities
-from amtzoo.models.note_hsmm.candidates import candidates_of
-from amtzoo.models.note_hsmm.card import Settings
-from amtzoo.models.note_hsmm.hearing import HOP, POWER
-from amtzoo.models.note_hsmm.prior import context_shape
-from amtzoo.models.note_hsmm.probability import probabilities
+from amtzoo.models.note_hsmm.observe import prior_of
+from amtzoo.models.note_hsmm.probability import features, shipped_weights
+from amtzoo.models.note_hsmm.settings import Settings
+from amtzoo.models.note_hsmm.spectrogram import HOP, POWER
+from amtzoo.models.note_hsmm.templates import ATTACK, LEAD
+from amtzoo.models.parts.activations import with_velocities
+from amtzoo.models.parts.notes import NoteCandidates, note_candidates
 from amtzoo.music.chords import TRIADS, chords_from_path
-from amtzoo.music.types import Chord, Note
+from amtzoo.music.types import Chord, Note, Transcription
+
+RELEASE = 0.06  # s for which a released key still sounds
+RELEASE_OF_POINT = 0.045  # less, since one estimate ends a note sooner than its last draws do
+
+
+def decode(settings: Settings, observation: Observation, posterior: Posterior) -> Transcription:
+    """The notes, and with the harmony prior the chords."""
+    weights = shipped_weights(posterior.is_point) if settings.calibrate else None
+    chords = decode_chords(settings, observation, posterior) if settings.harmony > 1 else None
+    return Transcription(decode_notes(settings, observation, posterior, weights), chords)
+
+
+def candidates_of(observation: Observation, posterior: Posterior) -> NoteCandidates:
+    """Every note that some draws have."""
+    release = RELEASE_OF_POINT if posterior.is_point else RELEASE
+    return note_candidates(posterior, HOP, ATTACK, LEAD, release)
 
 
 def decode_notes(
@@ -20,27 +38,12 @@ def decode_notes(
     """`weights` are those of the probability map; without them it is the posterior itself."""
     if observation.constants.get("pitchless"):  # a top key is mostly thump, and can stand for noise
         return ()
-    found = candidates_of(observation, posterior)
-    chance = found.posterior if weights is None else probabilities(found, weights)
-    kept, sampled = chance >= settings.threshold, not posterior.is_point
-    offsets = found.offsets(kept)
+    found, probability = candidates_of(observation, posterior), None
+    if weights is not None:
+        probability = expit(features(found, observation, posterior) @ weights)
     scale = observation.constants["count_scale"][found.frame] / settings.counts
-    amplitudes = (found.loudness / scale) ** (1 / POWER)
-    listed = np.flatnonzero(kept | (chance >= LEAST_PROBABILITY))
-    notes = [
-        Note(
-            float(found.onset[i]),
-            float(offsets[i]),
-            int(found.pitch[i]),
-            probability=float(chance[i]),
-            kept=bool(kept[i]),
-            posterior=float(found.posterior[i]) if sampled else None,
-            onset_sd=float(found.onset_sd[i]) if sampled else None,
-            intensity=float(amplitudes[i]),
-        )
-        for i in listed
-    ]
-    return with_velocities(notes, amplitudes[listed].tolist())
+    notes = found.notes(settings.threshold, probability, (found.loudness / scale) ** (1 / POWER))
+    return with_velocities(notes, [note.intensity or 0.0 for note in notes])
 
 
 def decode_chords(
@@ -48,6 +51,6 @@ def decode_chords(
 ) -> tuple[Chord, ...]:
     """The commonest chord of each frame, among the kept draws."""
     contexts, times = [x["context"] for x in posterior.points()], observation.coords["time"]
-    chords, _, _ = np.unravel_index(contexts, context_shape(settings))
+    chords, _, _ = np.unravel_index(contexts, prior_of(settings).context_shape)
     path = np.eye(len(TRIADS), dtype=int)[chords].sum(0).argmax(1)
     return chords_from_path(path, np.append(times, times[-1] + HOP))

@@ -1,4 +1,4 @@
-"""The map from a note's posterior summaries to the probability that it is right.
+"""The map from a note's posterior summaries to the probability that it is right, eq. (13).
 
 It is a logistic function with no negative weight, so it is monotone in each summary.
 reports/note-hsmm/calibrate.py fits it.
@@ -7,28 +7,53 @@ reports/note-hsmm/calibrate.py fits it.
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize
-from scipy.special import expit, log_expit
+from scipy.special import log_expit
 
-from amtzoo.models.note_hsmm.candidates import Candidates
+from amtzoo.inference.observation import Observation
+from amtzoo.inference.run.posterior import Posterior
+from amtzoo.models.note_hsmm.spectrogram import BINS, HOP
+from amtzoo.models.parts.activations import LEAST_PROBABILITY
+from amtzoo.models.parts.notes import NoteCandidates
 from amtzoo.trained import Tables
 
 TABLES = "probability map"
 SHIPPED = Path(__file__).with_name("probability.npz")
+PASSAGE = 1.0  # s: standard deviation of the window in which a note is compared with others
+# A lone strike is compared with imagined ones: so many a second, whose strongest partial has this
+# share of the levels, as that of a median real note does.
+IMAGINED, USUAL_HEIGHT = 1.5, 0.005
 
 
-def features(found: Candidates) -> np.ndarray:
+def features(found: NoteCandidates, observation: Observation, posterior: Posterior) -> np.ndarray:
     """A row for each note: 1, then an increasing function of each summary."""
     ones, length = np.ones(len(found.onset)), found.offsets(found.posterior > 0.5) - found.onset
-    sizes = np.log([found.prominence, np.minimum(length, 1) + 0.05])
-    return np.column_stack([ones, found.posterior, found.certainty * ones, *sizes])
+    sizes = np.log([_prominence(found, observation, posterior), np.minimum(length, 1) + 0.05])
+    listed = found.posterior[found.posterior > LEAST_PROBABILITY]
+    certainty = float(listed.mean()) if len(listed) else 0.0  # low where the model fits badly
+    return np.column_stack([ones, found.posterior, certainty * ones, *sizes])
 
 
-def probabilities(found: Candidates, weights: np.ndarray) -> np.ndarray:
-    return expit(features(found) @ weights)
+def _prominence(
+    found: NoteCandidates, observation: Observation, posterior: Posterior
+) -> np.ndarray:
+    """Each note's strongest partial, over that of the strikes around it."""
+
+    def per_second(values: np.ndarray, imagined: float) -> np.ndarray:
+        nearby = gaussian_filter1d(values.sum(1), PASSAGE / HOP)[found.frame]
+        return nearby / HOP + IMAGINED * imagined
+
+    partials = observation.constants["patches"][:, :-1, :BINS].max((1, 2))
+    heights = posterior.average("strength") * partials
+    # Weighted by height, so that a crowd of faint strikes does not lower it.
+    squares = heights**2 / np.maximum(posterior.average("strikes"), 1e-9)
+    usual = per_second(squares, USUAL_HEIGHT**2) / per_second(heights, USUAL_HEIGHT)
+    return found.loudness * partials[found.key] / usual
 
 
 def shipped_weights(is_point: bool) -> np.ndarray:
+    """The weights for a point estimate, or for a sampled posterior."""
     return Tables.load(SHIPPED, TABLES).arrays["em" if is_point else "mcmc"]
 
 

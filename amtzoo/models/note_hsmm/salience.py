@@ -1,27 +1,24 @@
-"""A quick guess at the strikes, from the rises alone. Chains start near it, and look hardest there.
+"""A quick guess at the strikes from the rises alone, which starts the chains and proposes strikes.
 
 It is no part of the model, and does not change the posterior.
 """
 
 import numpy as np
-from scipy.ndimage import convolve1d, gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import convolve1d, gaussian_filter1d
 
-from amtzoo.models.note_hsmm.hearing import BINS
-from amtzoo.models.note_hsmm.patches import ATTACK, staged, unstaged
-from amtzoo.models.piano_dictionary import smooth_bands
+from amtzoo.models.note_hsmm.spectrogram import BINS
+from amtzoo.models.note_hsmm.templates import ATTACK, staged, unstaged
+from amtzoo.models.parts.piano_dictionary import smooth_bands
 
 ITERATIONS = 16
 SPARSITY = 0.1  # penalty on a weak strike; it fades on those stronger than WEAK
-WEAK = 0.03  # of the levels around it, as are the next two
-STARTS_NOTE = 0.02
-FULL_ATTENTION = 0.012
-LEAST_ATTENTION = 0.001
-TIMBRE = 20.0  # weight of a key's own patch against the recording
+WEAK = 0.03  # of the levels around it
+TIMBRE = 20.0  # weight of a key's own template against the recording
 
 
-def salience_of(heard: np.ndarray, patches: np.ndarray) -> np.ndarray:
+def salience_of(magnitudes: np.ndarray, templates: np.ndarray) -> np.ndarray:
     """Frames x keys: the rises of a strike near each frame, by convolutive NMF of evened data."""
-    rises, base = (x[..., BINS:].astype(np.float32) for x in (heard, patches[:, :ATTACK]))
+    rises, base = (x[..., BINS:].astype(np.float32) for x in (magnitudes, templates[:, :ATTACK]))
     base /= base.sum((1, 2), keepdims=True) / ATTACK
     bands = smooth_bands(5, BINS).astype(np.float32)
     strikes = np.full((len(rises), len(base)), 2e-4, np.float32)
@@ -48,26 +45,3 @@ def salience_of(heard: np.ndarray, patches: np.ndarray) -> np.ndarray:
 
 def _near(strikes: np.ndarray) -> np.ndarray:
     return convolve1d(strikes, np.ones(3), axis=0, mode="constant")
-
-
-def attention_of(salience: np.ndarray) -> np.ndarray:
-    """How often a sweep considers a strike in each cell."""
-    return np.clip((salience.astype(float) / FULL_ATTENTION) ** 2, LEAST_ATTENTION, 1)
-
-
-def first_notes(
-    salience: np.ndarray,
-    rises: np.ndarray,
-    levels: np.ndarray,
-    stages: int,
-    rng: np.random.Generator,
-) -> np.ndarray:
-    """Short notes at the peaks of the salience, which each chain hears through its own noise."""
-    heard = salience * rng.lognormal(0, 0.25, salience.shape)
-    peaks = (heard == maximum_filter1d(heard, 2 * stages + 1, axis=0)) & (heard > STARTS_NOTE)
-    loudness = salience / rises
-    states = np.zeros(salience.shape, np.int16)
-    for t, k in zip(*np.nonzero(peaks), strict=True):
-        level = np.abs(np.log(levels / loudness[t, k])).argmin()
-        states[t : t + stages, k] = (1 + level + len(levels) * np.arange(stages))[: len(states) - t]
-    return states

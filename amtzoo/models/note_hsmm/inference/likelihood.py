@@ -1,97 +1,153 @@
-"""The likelihood of keys whose notes are `NoteChains`, and the same as steps read it."""
+"""The two likelihoods of the notes, read back from a model's graph in the form that kernels take.
+
+Nothing is remembered from the declaration, so copies and edits of a model are read alike.
+"""
 
 from dataclasses import dataclass, replace
 
 import pymc as pm
+import pytensor.scalar as ps
 import pytensor.tensor as pt
+from pytensor.tensor.basic import Join
+from pytensor.tensor.shape import Reshape
+from pytensor.tensor.subtensor import AdvancedSubtensor
 
-from amtzoo.inference.compile.graph import Tensor, UnsupportedModel, uses
-from amtzoo.inference.observation import Observation
+from amtzoo.inference.compile.graph import (
+    Tensor,
+    is_family,
+    is_scalar_op,
+    params,
+    uses,
+)
 from amtzoo.inference.poisson.count_kernels import events, mask_rows
-from amtzoo.inference.poisson.likelihood import Factors, poisson_counts
+from amtzoo.inference.poisson.likelihood import Factors
 from amtzoo.models.note_hsmm.inference import rate_kernels as kernels
+from amtzoo.models.note_hsmm.inference.records import (
+    Background,
+    CellTerms,
+    Events,
+    KeySpectra,
+    Playing,
+)
+from amtzoo.models.parts.notes import note_gains
 
 
-def note_counts(
-    notes: Tensor,
-    levels: Tensor,
-    patches: Tensor,
-    colour: Tensor,
-    gains: Tensor,
-    others: Tensor,
-    observation: Observation,
-) -> Tensor:
-    """Declare Poisson counts to which a note adds `level * patches[key, stage] * colour[key]`.
+def _inputs(expression: Tensor, kind: type) -> list[Tensor]:
+    """The inputs of the expression's last operation if that is of this kind, or else none."""
+    is_kind = expression.owner is not None and isinstance(expression.owner.op, kind)
+    return expression.owner.inputs if is_kind else []
 
-    The rest of the rate is `gains @ others`. `levels`, `patches` and `others` are known.
-    """
-    model, parts = pm.modelcontext(None), (notes, levels, patches, colour, gains, others)
-    notes, levels, patches, colour, gains, others = map(pt.as_tensor, parts)
-    for rv in model.free_RVs:
-        known = [levels, patches, others, *([colour, gains] if rv is notes else [])]
-        if uses(model, known, rv):
-            raise UnsupportedModel(f"note_counts cannot take '{rv.name}' in that place")
-    spectra = (patches * colour[:, None]).reshape((-1, patches.shape[2]))
-    counts = poisson_counts(
-        pt.concatenate([kernels.note_gains(notes, levels, pt.arange(patches.shape[1])), gains], 1),
-        pt.concatenate([spectra, others]),
-        observation,
-    )
-    counts.tag.note_parts = notes, levels, patches.astype("float32"), colour, gains, others
-    counts.tag.read_likelihood = NoteSound.of
-    return counts
+
+def _lookup(expression: Tensor) -> tuple[Tensor, Tensor]:
+    """`(table, rows)` if the expression is `table[rows]`, or else `(None, None)`."""
+    found = [] if expression is None else _inputs(expression, AdvancedSubtensor)
+    return (found[0], found[1]) if found and expression.owner.op.idx_list == (0,) else (None, None)
 
 
 @dataclass(frozen=True)
 class NoteSound:
-    """A `note_counts` variable. Its cost follows the events and the keys that sound."""
+    """A `note_counts` variable, eq. (6). Its cost follows the events and the keys that sound."""
 
     factors: Factors
     notes: Tensor
     levels: Tensor
-    patches: Tensor
+    templates: Tensor
     colour: Tensor
-    gains: Tensor
-    others: Tensor
-    events: list[Tensor]
+    gains: Tensor  # of the background
+    others: Tensor  # the background's spectra
+    events: Events
     seen: Tensor  # the mask's distinct rows
-    kind: Tensor  # which of them each frame has
+    mask_row: Tensor  # which of them each frame has
 
     @staticmethod
     def of(model: pm.Model) -> "NoteSound | None":
-        factors = Factors.of(model)
-        if factors is None or not hasattr(factors.rv.tag, "note_parts"):
+        """The model's counts, if `note_counts` declared them with known levels and spectra."""
+        if (factors := Factors.of(model)) is None:
             return None
-        heard = events(factors.data * factors.mask), *mask_rows(factors.mask)
-        return NoteSound(factors, *factors.rv.tag.note_parts, *heard)
+        match _inputs(factors.gains, Join), _inputs(factors.spectra, Join):
+            case [played, gains], [flat, others] if played.owner and played.owner.op == note_gains:
+                (notes, levels, _), spectra = played.owner.inputs, _inputs(flat, Reshape)
+            case _:
+                return None
+        if not spectra or not is_scalar_op(spectra[0], ps.Mul):
+            return None
+        templates, by_key = spectra[0].owner.inputs
+        if any(uses(model, [levels, templates, others], rv) for rv in model.free_RVs):
+            return None
+        return NoteSound(
+            *(factors, notes, levels, templates.astype("float32"), by_key.owner.inputs[0]),
+            *(gains, others, Events(*events(factors.data * factors.mask))),
+            *mask_rows(factors.mask),
+        )
 
     def weighted(self, weight: Tensor) -> "NoteSound":
         """The likelihood of that share of the counts, which is much like its power."""
-        heard = kernels.thin_events(*self.events, weight)
-        return replace(self, events=heard, seen=self.seen * weight)
+        thinned = Events(*kernels.thin_events(*self.events, weight))
+        return replace(self, events=thinned, seen=self.seen * weight)
 
     def spectra(self) -> Tensor:
-        return self.patches * self.colour.astype("float32")[:, None]
+        """Keys x stages x bins: each template times its key's colour."""
+        return self.templates * self.colour.astype("float32")[:, None]
 
-    def parts(self) -> list[Tensor]:
-        """The events and everything that sounds, as the kernels take them."""
-        notes = [self.notes, self.levels, self.spectra()]
-        return [*self.events, *notes, self.gains, *kernels.by_bin(self.others)]
+    def parts(self) -> tuple[Events, Playing, Background]:
+        """The events and everything that sounds."""
+        playing = Playing(self.notes, self.levels, self.spectra())
+        return self.events, playing, Background(self.gains, *kernels.by_bin(self.others))
+
+    def keyboard(self) -> KeySpectra:
+        """What any state of any key would add to the rate."""
+        exposure = kernels.note_exposure(self.spectra(), self.seen)
+        return KeySpectra(self.levels, self.spectra(), exposure, self.mask_row)
 
     def rates(self) -> Tensor:
+        """The rate of eq. (5) at each event."""
         return kernels.note_rates(*self.parts())
 
     def colour_exposure(self) -> Tensor:
-        return kernels.played(self.notes, self.levels, self.patches, self.seen, self.kind)
+        """Keys x bins: the counts that a unit of the colour is expected to cause."""
+        playing = Playing(self.notes, self.levels, self.templates)
+        return kernels.colour_exposure(playing, self.seen, self.mask_row)
 
     def gain_exposure(self) -> Tensor:
-        return pt.dot(self.seen, self.others.T)[self.kind]
-
-    def note_exposure(self) -> Tensor:
-        return kernels.note_exposure(self.spectra(), self.seen)
+        """Frames x parts: the counts that a unit of a background gain is expected to cause."""
+        return pt.dot(self.seen, self.others.T)[self.mask_row]
 
     def loglik(self) -> Tensor:
+        """The logarithm of eq. (6), summed over the cells."""
         expected = (self.colour * self.colour_exposure()).sum()
         expected += (self.gains * self.gain_exposure()).sum()
         constant = pt.gammaln(self.factors.cells()[2] + 1.0).sum()
         return kernels.sum_of_logs(self.rates())[0] - expected - constant
+
+
+def read_counts(model: pm.Model) -> NoteSound | Factors | None:
+    """The form of the counts whose `loglik` is the cheapest."""
+    return NoteSound.of(model) or Factors.of(model)
+
+
+@dataclass(frozen=True)
+class NoteEvidence:
+    """A `note_evidence` variable, eq. (7), as a log likelihood for each cell and phase."""
+
+    rv: Tensor
+    terms: CellTerms
+
+    @staticmethod
+    def of(model: pm.Model, notes: Tensor) -> "NoteEvidence | None":
+        """The observed normal variable with means `table[phase[notes]]`, if the model has one."""
+        for rv in model.observed_RVs:
+            if not is_family(rv, pm.Normal) or rv.ndim != 3:
+                continue
+            mean, sd = params(rv)
+            means, phases = _lookup(mean)
+            column, states = _lookup(phases)
+            if states is not notes or uses(model, [means, column, sd], notes):
+                continue
+            if means.ndim != 2 or column.ndim != 1 or not all(sd.broadcastable[:2]):
+                continue
+            # The square is expanded, and what all phases share is left out.
+            weights = means / sd[0] ** 2
+            table = pt.tensordot(model.rvs_to_values[rv], weights.T, 1)
+            table -= (weights * means).sum(-1) / 2
+            return NoteEvidence(rv, CellTerms(table, column))
+        return None

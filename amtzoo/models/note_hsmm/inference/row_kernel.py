@@ -1,20 +1,21 @@
-"""The kernel that draws whole rows of `NoteChains` whose notes add to a Poisson rate.
+"""Forward filtering, backward sampling of one key's whole row of states, eq. (8).
 
-A row has a state for each frame: 0 in silence, or `1 + stage * levels + level`. The last stage is
-the sustain. `spectra` is keys x stages x bins, and `exposure[kind[t]]` keys x stages, both for a
-gain of 1. `chances[:, context[t], key]` are the strike, restrike and release probabilities.
+Given the other keys, a row is a hidden Markov chain: its transitions are eq. (3), and the
+likelihood of a state in a frame is the Poisson term of eq. (6), with the allocation of the counts
+integrated out, times the cell's own terms. `records` describes the states and the arguments.
 
-Two auxiliary draws spare the forward pass most states, and both leave the row's draw exact.
+Two auxiliary draws spare the forward pass most states.
 
-- A strike is allowed at random, with its probability in `attention`.
+- A strike is considered at random, with its proposal probability.
 - A state whose weight is under a floor survives at random, with probability weight / floor
   (Fearnhead and Clifford 2003; Whiteley, Andrieu and Doucet 2010).
 
-The current row always passes, and whatever passes has its weight divided by its chance to.
+The current row always passes, and whatever passes has its weight divided by its chance to. So the
+new row is a Gibbs draw given the auxiliary variables, and eq. (8) stays invariant.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -23,20 +24,64 @@ from numpy.random import Generator
 
 from amtzoo.inference.compile.op import inlined, kernel
 from amtzoo.inference.compile.vector import log, look_up, new_stream, padded, pick, uniform
+from amtzoo.models.note_hsmm.inference.records import (
+    CellTerms,
+    ChainPrior,
+    Events,
+    KeySpectra,
+    Thinning,
+)
 from amtzoo.models.note_hsmm.inference.twins import sweep_twin
 
 STATES = pt.TensorType("int16", (None, None))
 LEAST_RATE = 1e-12  # what rounding error may leave of a rate when a note is taken out
 LEAST_WEIGHT = 1e-280  # denormal numbers are slow
-ATTACK_FLOOR = 0.02  # of a sustain's floor, since most of an attack's evidence is yet to come
+ATTACK_FLOOR = 0.02  # of a sustain's floor, since most of an attack's counts are yet to come
 GREEDY_FLOOR = 1e-3  # of a floor, for a best row, which has no second chance
 GROUP = 4  # levels whose likelihoods are found in one pass
 
 
+class Rates(NamedTuple):
+    """The events with their rates, which a sweep keeps up to date."""
+
+    starts: Array
+    bins: Array
+    rates: Array
+    found: Array  # scratch: a spectrum at one frame's events
+
+
+class Messages(NamedTuple):
+    """One key's forward messages: p(state in frame t | data up to t), after thinning."""
+
+    silent: Array  # frames
+    sounding: Array  # frames x stages x (levels + GROUP)
+    live: Array  # frames x stages: whether any level has weight; if not, `sounding` is unset
+
+
+class Scratch(NamedTuple):
+    """What `_weigh` works in."""
+
+    inverse: Array  # 1 / each event's rate without this key
+    ratios: Array  # a stage's spectrum over that rate
+    loglik: Array  # stages x (levels + GROUP)
+    gains: Array  # the levels, padded to whole groups
+    terms: Array  # states: the cell's own log factors, less that of silence
+
+
 @inlined
-def add_state(state: int, sign: float, t: int, sound: Any, heard: Any) -> None:
-    """Add what a key in this state plays to the rates of frame `t`, or take it out."""
-    (levels, spectra), (starts, bins, rates, found) = sound, heard
+def cell_term(terms: CellTerms, t: int, k: int, state: int) -> float:
+    """The log factor of key `k` being in `state` in frame `t`, less that of its silence."""
+    table, column = terms
+    return table[t, k, column[state]] - table[t, k, column[0]] if len(table) else 0.0
+
+
+@inlined
+def add_state(state: int, sign: float, t: int, sound: Any, events: Rates) -> None:
+    """Add what a key in this state plays to the rates of frame `t`, or take it out.
+
+    `sound` holds the levels, and that key's spectra.
+    """
+    (levels, spectra), (starts, bins, rates, found) = sound, events
     stage, level = divmod(state - 1, len(levels))
     look_up(spectra[stage], bins, starts[t], starts[t + 1] - starts[t], found)
     first, gain = np.uint64(starts[t]), sign * levels[level]
@@ -60,8 +105,10 @@ def _choose(u: float, weights: Array, count: int, greedy: bool) -> int:
 
 
 @inlined
-def _predict(messages: Any, t: int, chances: Any, prior: Any, allowed: float, greedy: bool) -> None:
-    """Carry the weights from frame `t - 1` to frame `t`. Stages that are not `live` are unset."""
+def _predict(
+    messages: Messages, t: int, chances: Any, prior: Any, allowed: float, greedy: bool
+) -> None:
+    """Carry the weights to frame `t` by eq. (3), with each strike's multiplied by `allowed`."""
     (silent, sounding, live), (strike, restrike, release) = messages, chances
     decay, loudness = prior
     size, last = len(loudness), live.shape[1] - 1
@@ -101,12 +148,22 @@ def _log_product(product: float, ratios: Array, count: int, gain: float) -> floa
 
 @inlined
 def _weigh(
-    messages: Any, t: int, state: int, sound: Any, exposure: Array, heard: Any, work: Any
+    messages: Messages,
+    t: int,
+    state: int,
+    sound: Any,
+    exposure: Array,
+    events: Rates,
+    work: Scratch,
 ) -> None:
-    """Multiply frame `t`'s weights by their likelihoods, for a key that is now in `state`."""
+    """Multiply frame `t`'s weights by their likelihoods, for a key that is now in `state`.
+
+    Relative to silence, a state that adds `a` to the rates `r` has the likelihood
+    `exp(term - sum(a)) * prod(1 + a / r)`, with the product over the frame's events.
+    """
     (silent, sounding, live), (levels, spectra) = messages, sound
-    starts, bins, rates, found = heard
-    inverse, ratios, loglik, gains = work
+    starts, bins, rates, found = events
+    inverse, ratios, loglik, gains, terms = work
     first, count, size = np.uint64(starts[t]), starts[t + 1] - starts[t], len(levels)
     own_stage, own_level = divmod(state - 1, size)
     own = levels[own_level] if state else 0.0
@@ -135,6 +192,7 @@ def _weigh(
                 if sounding[t, stage, i] > 0.0:
                     gained = _log_product(product, ratios, count, gains[i])
                     loglik[stage, i] = gained - gains[i] * exposure[stage]
+                    loglik[stage, i] += terms[1 + stage * size + i]
                     top = max(top, loglik[stage, i])
                 i += 1
     silent[t] *= math.exp(min(-top, 0.0))
@@ -146,12 +204,12 @@ def _weigh(
 
 @inlined
 def _prune(
-    messages: Any, t: int, state: int, u: float, floor: float, floors: Array, greedy: bool
+    messages: Messages, t: int, state: int, u: float, floor: float, floors: Array, greedy: bool
 ) -> bool:
     """Normalise frame `t`, and thin its states out. Returns whether only silence is left.
 
     An attack is compared with silence and the sustain but not with other attacks, which have
-    heard more or less of their evidence.
+    met more or less of their counts.
     """
     silent, sounding, live = messages
     size, last = sounding.shape[2] - GROUP, live.shape[1] - 1
@@ -183,9 +241,9 @@ def _prune(
 
 @inlined
 def _step_back(
-    messages: Any, t: int, state: int, chances: Any, decay: float, u: float, work: Any
+    messages: Messages, t: int, state: int, chances: Any, decay: float, u: float, work: Any
 ) -> int:
-    """The state of frame `t`, given `state` in the next frame and that frame's chances."""
+    """Draw the state of frame `t`, given `state` in the next frame and that frame's chances."""
     (silent, sounding, live), (strike, restrike, release) = messages, chances
     weights, greedy = work
     size, last = sounding.shape[2] - GROUP, live.shape[1] - 1
@@ -214,50 +272,53 @@ def sweep_note_rows(
     rng: Generator,
     states: Array,
     rates: Array,
-    levels: Array,
-    spectra: Array,
-    exposure: Array,
-    kind: Array,
-    starts: Array,
-    bins: Array,
-    chances: Array,
-    context: Array,
-    decay: Array,
-    loudness: Array,
-    attention: Array,
-    floor: Array,
-    maximise: Array,
+    events: Events,
+    keyboard: KeySpectra,
+    terms: CellTerms,
+    prior: ChainPrior,
+    thinning: Thinning,
 ) -> tuple[Any, ...]:
-    """Draw each key's whole row given the others, with the allocation integrated out.
+    """Draw each key's whole row in turn from eq. (8), given the others.
 
-    `rates` are those of the events `(starts, bins)`, and are returned as the new states leave them.
-    With `maximise` it takes the best row instead, of those whose strikes have full attention.
+    When maximising it takes the best row instead (Viterbi), of those whose new strikes have a
+    proposal probability of 1.
+
+    Returns
+    -------
+    rng, states, rates
+        `rates` are those of the events, as the new states leave them.
     """
+    levels, spectra, exposure, mask_row = keyboard
+    (chances, context, decay, loudness), (proposal, floor, maximise) = prior, thinning
     (frames, keys), stages, size = states.shape, spectra.shape[1], len(levels)
     states, spectra, greedy = states.copy(), np.ascontiguousarray(spectra), bool(maximise.item())
-    most = np.diff(starts).max() + 8
-    heard = starts, bins, rates.copy(), np.zeros(most, np.float32)
+    most = np.diff(events.starts).max() + 8
+    current = Rates(events.starts, events.bins, rates.copy(), np.zeros(most, np.float32))
     silent, sounding = np.zeros(frames), np.zeros((frames, stages, size + GROUP))
     live = np.zeros((frames, stages), np.bool_)
-    messages, gains = (silent, sounding, live), np.zeros(size + GROUP)
+    messages, gains = Messages(silent, sounding, live), np.zeros(size + GROUP)
     for i in range(size):
         gains[i] = levels[i]
-    work = np.zeros(most, np.float32), np.zeros(most), np.zeros((stages, size + GROUP)), gains
+    loglik, own_terms = np.zeros((stages, size + GROUP)), np.zeros(1 + stages * size)
+    work = Scratch(np.zeros(most, np.float32), np.zeros(most), loglik, gains, own_terms)
     row, weights, floors = np.zeros(frames, np.int16), np.zeros(1 + stages * size), np.zeros(stages)
     for k in range(keys):
-        sound, prior, is_idle = (levels, spectra[k]), (decay[k], loudness), True
+        sound, of_key, is_idle = (levels, spectra[k]), (decay[k], loudness), True
         strikes, survivals, draws = new_stream(rng), new_stream(rng), new_stream(rng)
         silent[:], live[:] = 1.0, False
         for t in range(frames):
             row[t] = states[t, k]
         for t in range(frames):
             u = 1 - 1e-9 if greedy else uniform(strikes, t)
-            is_allowed = u < attention[k, t] or 0 < row[t] <= size
+            is_allowed = u < proposal[k, t] or 0 < row[t] <= size
             if is_allowed or not is_idle:  # most keys are surely silent most of the time
-                c, allowed = context[t], is_allowed / (1.0 if greedy else attention[k, t])
+                c, allowed = context[t], is_allowed / (1.0 if greedy else proposal[k, t])
                 moves = chances[0, c, k], chances[1, c, k], chances[2, c, k]
-                _predict(messages, t, moves, prior, allowed, greedy)
-                _weigh(messages, t, row[t], sound, exposure[kind[t], k], heard, work)
+                _predict(messages, t, moves, of_key, allowed, greedy)
+                for stage in range(stages):
+                    for i in range(1 + stage * size, 1 + (stage + live[t, stage]) * size):
+                        own_terms[i] = cell_term(terms, t, k, i)
+                _weigh(messages, t, row[t], sound, exposure[mask_row[t], k], current, work)
                 u = GREEDY_FLOOR if greedy else uniform(survivals, t)
                 is_idle = _prune(messages, t, row[t], u, floor.item(), floors, greedy)
 
@@ -274,5 +335,5 @@ def sweep_note_rows(
                 states[t, k] = state
                 for changed, sign in ((np.int64(row[t]), -1.0), (state, 1.0)):
                     if changed:
-                        add_state(changed, sign, t, sound, heard)
-    return rng, states, heard[2]
+                        add_state(changed, sign, t, sound, current)
+    return rng, states, current.rates

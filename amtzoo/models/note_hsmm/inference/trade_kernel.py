@@ -1,21 +1,23 @@
-"""Metropolis moves that trade notes between two keys. `row_kernel` describes the arguments."""
+"""Metropolis moves that trade notes between two keys, eq. (9). `records` has the arguments."""
 
 import math
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from numpy import ndarray as Array
 from numpy.random import Generator
 
 from amtzoo.inference.compile.op import helper, kernel
 from amtzoo.inference.compile.vector import log
-from amtzoo.models.note_hsmm.inference.row_kernel import STATES, add_state
+from amtzoo.models.note_hsmm.inference.records import CellTerms, ChainPrior, Events, KeySpectra
+from amtzoo.models.note_hsmm.inference.row_kernel import STATES, Rates, add_state, cell_term
 from amtzoo.models.note_hsmm.inference.twins import trade_twin
 
 
 @helper
-def _log_prior(row: Array, first: int, k: int, sustained: int, prior: Any) -> float:
-    """Of a stretch of key `k`'s row that starts at frame `first`, after silence."""
+def _log_prior(row: Array, first: int, k: int, sustained: int, prior: ChainPrior) -> float:
+    """The log of eq. (3) over a stretch of key `k`'s row, from frame `first`, after silence."""
     chances, context, decay, loudness = prior
     total, before, size = 0.0, 0, len(loudness)
     for n in range(len(row)):
@@ -70,35 +72,37 @@ def _stretch(states: Array, pair: Any, t: int) -> tuple[int, Array]:
     return first, rows
 
 
-@kernel(STATES, twin=trade_twin, random=True)
+@kernel(STATES, pt.dvector, twin=trade_twin, random=True)
 def trade_notes(
     rng: Generator,
     states: Array,
     rates: Array,
-    levels: Array,
-    spectra: Array,
-    exposure: Array,
-    kind: Array,
-    starts: Array,
-    bins: Array,
-    chances: Array,
-    context: Array,
-    decay: Array,
-    loudness: Array,
+    events: Events,
+    keyboard: KeySpectra,
+    terms: CellTerms,
+    prior: ChainPrior,
     intervals: Array,
     offers: Array,
 ) -> tuple[Any, ...]:
     """`offers` times for each note: pick one, and a key one of `intervals` away, and propose that
     the two keys exchange all that they play until both are silent, on either side.
 
-    The same note and interval propose the way back, so the proposal is symmetric.
+    A trade keeps the number of notes, and the same note and interval propose the way back. So the
+    proposal is symmetric, and eq. (9) accepts by the ratio of the posterior densities alone.
+
+    Returns
+    -------
+    rng, states, tally
+        `tally` holds the numbers of trades accepted and proposed.
     """
+    (levels, spectra, exposure, mask_row), (starts, bins) = keyboard, events
     states, rates, spectra = states.copy(), rates.copy(), np.ascontiguousarray(spectra)
-    size, prior = len(levels), (chances, context, decay, loudness)
+    size, tally = len(levels), np.zeros(2)
     proposed, sustained = rates.copy(), (spectra.shape[1] - 1) * size
-    heard = starts, bins, proposed, np.zeros(np.diff(starts).max(), np.float32)
+    trial = Rates(starts, bins, proposed, np.zeros(np.diff(starts).max(), np.float32))
     note_frames, note_keys = _strikes(states, size)
     for _ in range(math.ceil(offers.item() * len(note_keys))):
+        tally[1] += 1
         note = int(rng.random() * len(note_keys))
         k = note_keys[note]
         interval, shift = intervals[int(rng.random() * len(intervals))], int(rng.random() * 3) - 1
@@ -117,8 +121,9 @@ def trade_notes(
                     state = rows[side, t - first]
                     if state > 0:
                         stage, level = divmod(state - 1, size)
-                        log_ratio -= sign * levels[level] * exposure[kind[t], key, stage]
-                        add_state(state, sign, t, sound, heard)
+                        log_ratio -= sign * levels[level] * exposure[mask_row[t], key, stage]
+                        log_ratio += sign * cell_term(terms, t, key, state)
+                        add_state(state, sign, t, sound, trial)
         low, high = np.uint64(starts[first]), np.uint64(starts[stop])
         for event in range(low, high):
             log_ratio += log(proposed[event] / rates[event])
@@ -127,9 +132,10 @@ def trade_notes(
         for event in range(low, high):
             target[event] = source[event]
         if is_accepted:
+            tally[0] += 1
             for side, n in np.ndindex(new.shape):
                 states[first + n, pair[side]] = new[side, n]
             for i in range(len(note_keys)):
                 if first <= note_frames[i] < stop and note_keys[i] in pair:
                     note_keys[i] = k + pair[1] - note_keys[i]
-    return rng, states
+    return rng, states, tally

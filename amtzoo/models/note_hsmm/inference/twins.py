@@ -8,15 +8,17 @@ from numpy.random import Generator
 from scipy.special import logsumexp, softmax
 
 from amtzoo.inference.poisson.count_kernels import frames_of
-
-
-def gains_twin(states: Array, levels: Array, stages: Array) -> Array:
-    by_state = np.vstack([np.zeros(len(stages)), np.kron(np.eye(len(stages)), levels[:, None])])
-    return by_state[states].reshape(len(states), -1)
+from amtzoo.models.note_hsmm.inference.records import (
+    CellTerms,
+    ChainPrior,
+    Events,
+    KeySpectra,
+    Thinning,
+)
 
 
 def log_moves(chances: Array, decay: float, loudness: Array, stages: int) -> Array:
-    """One key's log transition matrices, frames x from x to, for `chances` of 3 x frames."""
+    """Eq. (3) as log transition matrices, frames x from x to, for `chances` of 3 x frames."""
     (strike, restrike, release), size = chances[:, :, None, None], len(loudness)
     moves = np.zeros((chances.shape[1], 1 + stages * size, 1 + stages * size))
     struck, sustain = slice(1, 1 + size), slice(-size, None)
@@ -36,19 +38,33 @@ def _sounds(levels: Array, by_stage: Array) -> Array:
     return np.vstack([np.zeros_like(by_stage[:1]), np.kron(by_stage, levels[:, None])])
 
 
-def sweep_twin(rng: Generator, states: Array, rates: Array, *arguments: Array) -> tuple[Any, ...]:
-    """It drops no state, so it needs no floor."""
-    levels, spectra, exposure, kind, starts, bins, *prior, attention, _, maximise = arguments
-    (chances, context, decay, loudness), size = prior, len(levels)
-    states, frames = states.copy(), frames_of(starts)
+def _terms(terms: CellTerms, k: int) -> Array | float:
+    """Key `k`'s log factors, frames x states."""
+    return terms.table[:, k, terms.column] if len(terms.table) else 0.0
+
+
+def sweep_twin(
+    rng: Generator,
+    states: Array,
+    rates: Array,
+    events: Events,
+    keyboard: KeySpectra,
+    terms: CellTerms,
+    prior: ChainPrior,
+    thinning: Thinning,
+) -> tuple[Any, ...]:
+    """Eq. (8) for each key in turn. It drops no state, so it needs no floor."""
+    (levels, spectra, exposure, mask_row), (starts, bins) = keyboard, events
+    (chances, context, decay, loudness), (proposal, _, maximise) = prior, thinning
+    states, frames, size = states.copy(), frames_of(starts), len(levels)
     pool = np.max if maximise else logsumexp
     for k, row in enumerate(states.T):
         sounds = _sounds(levels, spectra[k])
         others = np.maximum(rates - sounds[row[frames], bins], 1e-12)
-        loglik = -_sounds(levels, exposure[kind, k].T).T
+        loglik = _terms(terms, k) - _sounds(levels, exposure[mask_row, k].T).T
         np.add.at(loglik, frames, np.log1p(sounds[:, bins] / others).T)
 
-        chance, taken = attention[k], (row > 0) & (row <= size)
+        chance, taken = proposal[k], (row > 0) & (row <= size)
         allowed = taken | (chance >= 1 if maximise else rng.random(chance.shape) < chance)
         weight = np.where(allowed, 0.0 if maximise else -np.log(chance), -np.inf)
         moves = log_moves(chances[:, context, k], decay[k], loudness, spectra.shape[1])
@@ -64,23 +80,36 @@ def sweep_twin(rng: Generator, states: Array, rates: Array, *arguments: Array) -
     return rng, states, rates
 
 
-def trade_twin(rng: Generator, states: Array, rates: Array, *arguments: Array) -> tuple[Any, ...]:
-    levels, spectra, exposure, kind, starts, bins, *prior, intervals, offers = arguments
+def trade_twin(
+    rng: Generator,
+    states: Array,
+    rates: Array,
+    events: Events,
+    keyboard: KeySpectra,
+    terms: CellTerms,
+    prior: ChainPrior,
+    intervals: Array,
+    offers: Array,
+) -> tuple[Any, ...]:
+    """Eq. (9), with each density computed over the whole recording."""
+    (levels, spectra, exposure, mask_row), (starts, bins) = keyboard, events
     chances, context, decay, loudness = prior
     size, frames, times = len(levels), frames_of(starts), np.arange(len(states))
 
-    def terms(rows: Array, keys: list[int]) -> tuple[Array, float]:
-        """What these keys add to the events' rates; their log prior less their expected count."""
+    def share_of(rows: Array, keys: list[int]) -> tuple[Array, float]:
+        """What these keys add to the events' rates; their other terms of the log density."""
         added, score = np.zeros(len(bins)), 0.0
         for k in keys:
             row = rows[:, k]
             moves = log_moves(chances[:, context, k], decay[k], loudness, spectra.shape[1])
             added += _sounds(levels, spectra[k])[row[frames], bins]
             score += moves[times, np.append(0, row[:-1]), row].sum()
-            score -= _sounds(levels, exposure[kind, k].T)[row, times].sum()
+            by_state = _terms(terms, k) - _sounds(levels, exposure[mask_row, k].T).T
+            score += by_state[times, row].sum()
         return added, score
 
-    for _ in range(int(np.ceil(offers * np.sum((states > 0) & (states <= size))))):
+    accepted, proposed = 0, np.ceil(offers * np.sum((states > 0) & (states <= size)))
+    for _ in range(int(proposed)):
         struck = np.argwhere((states > 0) & (states <= size))
         t, k = map(int, struck[rng.integers(len(struck))])
         other, shift = k + rng.choice(intervals) * rng.choice([-1, 1]), rng.integers(-1, 2)
@@ -95,8 +124,10 @@ def trade_twin(rng: Generator, states: Array, rates: Array, *arguments: Array) -
             continue
         traded = states.copy()
         traded[np.ix_(inside, [other, k])] = old + (old > 0) * [shift, -shift]
-        (before, old_score), (after, new_score) = (terms(x, [k, other]) for x in (states, traded))
+        (before, old_score), (after, new_score) = (
+            share_of(x, [k, other]) for x in (states, traded)
+        )
         new_rates = np.maximum(rates - before, 1e-12) + after
         if np.log(rng.random()) < np.log(new_rates / rates).sum() + new_score - old_score:
-            states, rates = traded, new_rates
-    return rng, states
+            states, rates, accepted = traded, new_rates, accepted + 1
+    return rng, states, np.array([accepted, proposed])

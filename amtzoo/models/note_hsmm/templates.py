@@ -1,6 +1,7 @@
-"""A patch for each key: its levels and rises in each frame of the attack, and then in the sustain.
+"""A template for each key: its levels and rises in each frame of the attack, then in the sustain.
 
-docs/models/note-hsmm.md has the shipped table's sources.
+Files and declarations hold them under the name `patches`. docs/models/note-hsmm.md has the shipped
+table's sources.
 """
 
 from collections.abc import Sequence
@@ -8,32 +9,32 @@ from pathlib import Path
 
 import numpy as np
 
-from amtzoo.models.note_hsmm.hearing import BINS
+from amtzoo.models.note_hsmm.spectrogram import BINS
 from amtzoo.trained import Tables
 
 TABLES = "set of piano patches"
 SHIPPED = Path(__file__).with_name("patches.npz")
 ATTACK = 6  # frames
 LEAD = 0.007  # s from the first frame of an attack to the note's onset
-FLOOR = 1e-4  # of a patch's peak, so that no count is impossible
+FLOOR = 1e-4  # of a template's peak, so that no count is impossible
 
 
-def load_patches(trained: str | None = None) -> np.ndarray:
+def load_templates(trained: str | None = None) -> np.ndarray:
     """Keys x stages x (2 x BINS). The levels of a key's loudest stage sum to 1."""
     return scaled(FLOOR ** (Tables.load(trained or SHIPPED, TABLES).arrays["patches"] / 255))
 
 
-def scaled(patches: np.ndarray) -> np.ndarray:
-    """Patches whose loudest stage sums to 1, and whose sustain goes on where the attack ends."""
-    patches = patches + 1e-9 * patches.max()
-    totals = patches[..., :BINS].sum(-1, keepdims=True)
-    patches[..., -1, :] *= totals[..., -2, :] / totals[..., -1, :]
-    return patches / totals[..., :-1, :].max(-2, keepdims=True)
+def scaled(templates: np.ndarray) -> np.ndarray:
+    """Templates whose loudest stage sums to 1, and whose sustain goes on where the attack ends."""
+    templates = templates + 1e-9 * templates.max()
+    totals = templates[..., :BINS].sum(-1, keepdims=True)
+    templates[..., -1, :] *= totals[..., -2, :] / totals[..., -1, :]
+    return templates / totals[..., :-1, :].max(-2, keepdims=True)
 
 
-def as_tables(patches: np.ndarray, sources: Sequence[str]) -> Tables:
+def as_tables(templates: np.ndarray, sources: Sequence[str]) -> Tables:
     """A byte a value: logarithmic, from 0 at a key's peak to 255 at FLOOR."""
-    relative = np.minimum(patches / patches.max((1, 2), keepdims=True) + FLOOR, 1)
+    relative = np.minimum(templates / templates.max((1, 2), keepdims=True) + FLOOR, 1)
     packed = (255 * np.log(relative) / np.log(FLOOR)).round().astype(np.uint8)
     return Tables(TABLES, {"patches": packed}, tuple(sources))
 

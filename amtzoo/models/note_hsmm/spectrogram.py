@@ -1,15 +1,15 @@
-"""What note-hsmm hears: each bin's level, and beside it how much that has just risen.
+"""The spectrogram that note-hsmm models: each bin's level, and how much that has just risen.
 
 A sustained sound has no rises, so a key that is struck again looks there like a fresh note, and a
 spectrum that fits badly is counted once a note instead of once a frame. The axis is fixed, because
-the trained patches lie on it.
+the trained templates lie on it.
 """
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from amtzoo.models.front_end import ERB_TOP, SILENT
-from amtzoo.models.spectrogram_settings import LOWEST_PITCH
+from amtzoo.models.parts.front_end import ERB_TOP, SILENT
+from amtzoo.models.parts.spectrogram_settings import LOWEST_PITCH
 from amtzoo.music.counts import count_scale
 from amtzoo.music.spectrogram import Filterbank, hertz
 from amtzoo.music.types import Audio
@@ -33,9 +33,9 @@ def levels_and_rises(audio: Audio, cents: float) -> np.ndarray:
     return np.hstack([levels, np.maximum(levels - before, 0)])
 
 
-def evening(heard: np.ndarray) -> np.ndarray:
+def evening_scale(magnitudes: np.ndarray) -> np.ndarray:
     """For each frame, the factor that makes the levels around it sum to 1."""
-    levels = heard[:, :BINS]
+    levels = magnitudes[:, :BINS]
     everything = np.ones(levels.shape, bool)
     return count_scale(levels, everything, HOP, 1.0, 1.0, SILENT**POWER, LEVEL_SECONDS)
 

@@ -1,0 +1,79 @@
+"""From a recording to note-hsmm's counts and constants."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+
+import numpy as np
+
+from amtzoo.errors import InputError
+from amtzoo.inference.observation import Observation
+from amtzoo.models.note_hsmm.salience import salience_of
+from amtzoo.models.note_hsmm.settings import Settings
+from amtzoo.models.note_hsmm.spectrogram import (
+    BANK,
+    BINS,
+    HOP,
+    evening_scale,
+    has_partials,
+    levels_and_rises,
+)
+from amtzoo.models.note_hsmm.templates import load_templates
+from amtzoo.models.parts.notes import NoteChainPrior
+from amtzoo.models.parts.piano_dictionary import KEYS, smooth_bands
+from amtzoo.models.protocol import Inputs
+from amtzoo.music.counts import round_with_carry
+from amtzoo.music.spectrogram import estimate_tuning
+
+type Arrays = Mapping[str, np.ndarray]
+
+
+def prior_of(settings: Settings) -> NoteChainPrior:
+    """The prior of the notes, whose fields are settings of the same names."""
+    return NoteChainPrior(**{x.name: getattr(settings, x.name) for x in fields(NoteChainPrior)})
+
+
+def observe(settings: Settings, inputs: Inputs) -> Observation:
+    """Frames x channels of counts, where a channel is a bin's level or its rise."""
+    assert inputs.audio is not None
+    if inputs.mask:
+        raise InputError(
+            "note-hsmm counts each magnitude in several cells, so none can be held out; "
+            "leave it out of [compare]"
+        )
+    tuning = estimate_tuning(inputs.audio) if settings.tuning is None else settings.tuning
+    magnitudes, templates = levels_and_rises(inputs.audio, tuning), load_templates(settings.trained)
+    scale = evening_scale(magnitudes)
+    magnitudes = magnitudes * scale[:, None]
+    weights = np.repeat([1.0, settings.rise], BINS)
+    everything = np.ones(magnitudes.shape, bool)
+    counts = round_with_carry(settings.counts * weights * magnitudes, everything)
+    axes = {
+        "time": inputs.audio.start + HOP * np.arange(len(magnitudes)),
+        "pitch": KEYS,
+        "frequency": BANK.frequencies,
+    }
+    constants = {
+        "patches": templates * weights,
+        "salience": salience_of(magnitudes, templates),
+        "rises": templates[:, :-1, BINS:].sum(2).mean(1),  # of a strike at level 1
+        "count_scale": settings.counts * scale,
+        "tuning": np.array(tuning),
+        "pitchless": np.array(int(not has_partials(magnitudes))),
+    }
+    return observation_of(settings, counts, axes, constants, HOP)
+
+
+def observation_of(
+    settings: Settings, counts: np.ndarray, axes: Arrays, known: Arrays, hop_s: float
+) -> Observation:
+    """The counts with their constants, to which this adds the noise's bands and the prior."""
+    bins = len(axes["frequency"])
+    bands = np.kron(np.eye(2), smooth_bands(settings.noise_bands, bins, floor=0))
+    coords = {
+        **axes,
+        "channel": np.tile(axes["frequency"], 2),
+        "stage": np.arange(known["patches"].shape[1]),
+        "band": np.arange(len(bands)),
+    }
+    constants = {**known, "bands": bands, **prior_of(settings).tables(axes["pitch"], hop_s)}
+    return Observation(counts, ("time", "channel"), coords, constants)

@@ -1,0 +1,48 @@
+"""Where chains start, and where they look for strikes. Neither changes the posterior."""
+
+import numpy as np
+import pymc as pm
+from scipy.ndimage import maximum_filter1d
+
+from amtzoo.inference.compile.step import Point
+from amtzoo.inference.observation import Observation
+from amtzoo.models.note_hsmm.observe import prior_of
+from amtzoo.models.note_hsmm.settings import Settings
+
+STARTS_NOTE = 0.02  # salience, as is the next
+ALWAYS_PROPOSED = 0.012
+LEAST_PROPOSAL = 0.001
+
+
+def proposal_of(model: pm.Model) -> np.ndarray:
+    """Frames x keys: the probability that a sweep considers a strike in each cell."""
+    salience = model["salience"].get_value().astype(float)
+    return np.clip((salience / ALWAYS_PROPOSED) ** 2, LEAST_PROPOSAL, 1)
+
+
+def start(settings: Settings, observation: Observation, rng: np.random.Generator) -> Point:
+    """Short notes at the likeliest strikes, which each chain sees through noise of its own."""
+    known, size = observation.constants, {k: len(x) for k, x in observation.coords.items()}
+    # With the pedal down and every frame a pulse, the first sweep lets the notes grow freely.
+    chord = rng.integers((shape := prior_of(settings).context_shape)[0])
+    salience = known["salience"]
+    excess = salience * rng.lognormal(0, 0.25, salience.shape) - STARTS_NOTE
+    return {
+        "notes": _short_notes(excess, salience / known["rises"], known["levels"], size["stage"]),
+        "context": np.full(size["time"], np.ravel_multi_index((chord, 1, 1), shape)),
+        "equaliser": np.ones(size["channel"]),
+        "timbre": np.ones((size["pitch"], size["frequency"])),
+        "noise": settings.counts * rng.gamma(4.0, 0.01, (size["time"], size["band"])),
+    }
+
+
+def _short_notes(
+    score: np.ndarray, loudness: np.ndarray, levels: np.ndarray, stages: int
+) -> np.ndarray:
+    """States with a note at each positive peak of `score`, at the level nearest its `loudness`."""
+    peaks = (score == maximum_filter1d(score, 2 * stages + 1, axis=0)) & (score > 0)
+    states = np.zeros(score.shape, np.int16)
+    for t, k in zip(*np.nonzero(peaks), strict=True):
+        level = np.abs(np.log(levels / loudness[t, k])).argmin()
+        states[t : t + stages, k] = (1 + level + len(levels) * np.arange(stages))[: len(states) - t]
+    return states
