@@ -78,7 +78,10 @@ def _lists_times(rows: Sequence[Row]) -> bool:
         return False
     times = [parse_time(cell) for row in rows for cell in row.filled]
     rising = all(a is not None and b is not None and a < b for a, b in pairwise(times))
-    return rising and (len(first) > 3 or not all(cell.isdecimal() for cell in first[1:]))
+    labelled = len(first) <= 3 and all(cell.isdecimal() for cell in first[1:])
+    return rising and (
+        not labelled or (len(rows) == 1 and len(first) == 3 and first[0].isdecimal())
+    )
 
 
 def _has_index(rows: Sequence[Row]) -> bool:
@@ -111,8 +114,11 @@ def _positions(rows: Sequence[Row], column: int | None) -> list[int]:
                 raise row.error(f"unknown kind of beat {mark[:30]!r}; give b, or db for a downbeat")
         return _count_from_downbeats([mark in ("db", "downbeat") for mark in marks])
     values = [parse_number(label) for label in labels]
-    if len(rows) > 16 and values in (list(range(n, len(rows) + n)) for n in (0, 1)):
+    if len(rows) > 16 and any(values == list(range(n, len(rows) + n)) for n in (0, 1)):
         return [0] * len(rows)  # a running count says nothing about bars
+    tenths = [int(label[-1]) for label in labels if re.fullmatch(r"\d+[.,]\d", label)]
+    if len(tenths) == len(labels) and _counts_from_zero(tenths):  # bar and beat, as in 3.0, 3.1
+        return [tenth + 1 for tenth in tenths]
     positions: list[int] = []
     for row, label, value in zip(rows, labels, values, strict=True):
         if value is None:

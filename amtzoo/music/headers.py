@@ -16,6 +16,7 @@ PER_SECOND: dict[str, float] = {
     **dict.fromkeys(("ns", "nsec", "nanosecond", "nanoseconds"), 1e9),
     **dict.fromkeys(("cs", "centisecond", "centiseconds"), 100),
     **dict.fromkeys(("min", "mins", "minute", "minutes"), 1 / 60),
+    **dict.fromkeys(("hour", "hours"), 1 / 3600),
 }
 # These cannot be converted without a tempo or a rate.
 _COUNTED = "tick|pulse|ppq|div|division|sample|frame|hop|step|tatum|beat|bar|measure|quarter"
@@ -75,7 +76,9 @@ def name_and_unit(cell: str, fields: Fields) -> tuple[str, str]:
         unit = words[at]
         name = "".join(word for word in (words[:-1] if at else words[1:]) if word != "in")
         # Beside other words, "Giant Steps" and "Minute Waltz" state no unit.
-        plain = _NO_WORD.fullmatch(unit) or (" " not in cell and not unit.startswith("min"))
+        plain = _NO_WORD.fullmatch(unit) or (
+            " " not in cell and not unit.startswith(("min", "hour"))
+        )
         if is_unit(unit) and unit not in names and (plain or not name or name in names):
             return name, unit
     return whole, ""

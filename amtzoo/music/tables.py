@@ -57,6 +57,7 @@ _FIRST_NUMBER = r'"?[-+]?[\d:]{0,20}[.,]?\d{1,30}(?:[eE][-+]?\d+)?"?'
 _SPACED = re.compile(rf"{_FIRST_NUMBER} +[^ ,;|\t]")
 _NO_COMMA = re.compile(rf"{_FIRST_NUMBER}(?: +[^ ,]|[\t;|])")  # none follows the first number
 _WORDS_METER_OR_DATE = re.compile(r".*[^\W\d]{2}.*|\d+/\d+.*|\d+[-.]\d+[-.]\d+.*")
+_NAME_AND_UNIT = re.compile(r"\S+(?: [(\[].{0,30}?[)\]]| (?:in )?(?:s|sec|ms|msec)\b)?")
 _INDEX_NAMES = ("", "unnamed0", "index", "idx", "id", "no", "nr", "n", "number", "row")
 _DEFAULT_NAME = re.compile(r"[xv]?\d*")  # what R and pandas call a column that has no name
 
@@ -277,7 +278,7 @@ def _as_header(row: Row, separator: str, width: int) -> Row:
     if (len(names) == 1 or separator == " ") and re.search(r"[,;\t]", text):
         names = tuple(map(str.strip, re.split(r"[,;\t]", text)))  # a separator of its own
     elif separator == " ":  # where a unit stands apart from its name
-        words = tuple(re.findall(r"\S+(?: [(\[].{0,30}?[)\]])?", text))
+        words = tuple(_NAME_AND_UNIT.findall(text))
         names = (text,) if width == 1 else words
     return replace(row, cells=names)
 

@@ -55,6 +55,7 @@ def test_spellings_without_bars(tmp_path, text):
     [
         ((0, 1, 2, 3), (1, 2, 3, 4)),
         ((2, 0, 1, 2, 0), (3, 1, 2, 3, 1)),
+        ((1.0, 1.1, 1.2, 2.0), (1, 2, 3, 1)),
         ((0, 1, 0, 1), (1, 2, 1, 2)),
         ((0, 1, 2, 1, 2), (0, 1, 2, 1, 2)),  # an upbeat whose place is not known
         ((1, 0, 0, 1, 0), (1, 0, 0, 1, 0)),  # a flag on the downbeats
@@ -63,6 +64,11 @@ def test_spellings_without_bars(tmp_path, text):
 def test_a_count_from_zero_starts_at_the_downbeat(tmp_path, written, positions):
     beats = read(tmp_path, "".join(f"{n + 0.5} {p}\n" for n, p in enumerate(written)))
     assert tuple(beat.position for beat in beats) == positions
+
+
+def test_three_numbers_on_a_line_are_times_unless_only_the_first_has_decimals(tmp_path):
+    assert read(tmp_path, "1 2 3") == (Beat(1), Beat(2), Beat(3))
+    assert read(tmp_path, "0.5 1 2") == (Beat(0.5, 1),)
 
 
 def test_a_running_count_is_not_a_position(tmp_path):

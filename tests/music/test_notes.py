@@ -58,6 +58,7 @@ def test_written_columns(path):
         ("onset (s),duration (ms),pitch,velocity (0-127)\n0.5,750,69,42\n", 42),
         ("Onset (msec),Offset (msec),Pitch (MIDI),Level (dB)\n500,1250,69,-20\n", 64),
         ("onset_beat,duration_beat,onset_sec,duration_sec,pitch\n1,2,0.5,0.75,69\n", 64),
+        ("onset ms offset ms pitch\n500 1250 69\n", 64),
         ("attack,length,pitch\n0.5,0.75,69\n", 64),
         ("0,1,2\n0.5,1.25,69\n", 64),
         ("0.5 69 0.75 42\n", 42),
