@@ -61,7 +61,10 @@ class GuitarSetPiece(Piece):
 
 
 def _annotations(jams: dict[str, Any], namespace: str) -> list[list[dict[str, Any]]]:
-    return [entry["data"] for entry in jams["annotations"] if entry["namespace"] == namespace]
+    found = [each["data"] for each in jams["annotations"] if each["namespace"].strip() == namespace]
+    if not found:
+        raise LookupError(namespace)
+    return found
 
 
 def _end(row: dict[str, Any]) -> float:

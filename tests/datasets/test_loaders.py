@@ -197,9 +197,10 @@ def test_an_alignment_that_is_not_robust_gives_no_written_time(tmp_path, robust,
     assert piece.reference().notes[0].score_onset == place
 
 
-def test_guitarset_refuses_a_time_that_is_no_number(tmp_path):
+@pytest.mark.parametrize("change", [("0.25", "NaN"), ("note_midi", "other"), ("59.9", "440")])
+def test_guitarset_refuses_impossible_or_missing_notes(tmp_path, change):
     piece = load_dataset("guitarset", make(tmp_path, "guitarset"))[0]
-    piece.notes.write_text(JAMS.replace("0.25", "NaN", 1))
+    piece.notes.write_text(JAMS.replace(*change, 1))
     with pytest.raises(InputError, match="download it again"):
         piece.reference()
 
