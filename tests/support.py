@@ -41,10 +41,11 @@ def enumerate_conditional(logp, point, name, states):
 
 
 def assert_frequencies(draws, values, probabilities):
-    """Pearson's test of independent draws, with rare values pooled."""
+    """Pearson's test of independent draws, with rare values pooled and impossible ones absent."""
     place = {value.tobytes(): i for i, value in enumerate(values)}
     counts = np.bincount([place[draw.tobytes()] for draw in draws], minlength=len(values))
     expected = np.asarray(probabilities) * len(draws)
+    assert not counts[expected == 0].any(), "a value was drawn that has no probability"
     order = np.argsort(expected)
     pooled = max(np.sum(expected < 5), np.searchsorted(np.cumsum(expected[order]), 5) + 1)
     cells = [np.append(x[order[pooled:]], x[order[:pooled]].sum()) for x in (counts, expected)]

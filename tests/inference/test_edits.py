@@ -51,8 +51,6 @@ def assert_keeps_conditional(model, step, name, states, point, repeats=1000):
     starts = [values[i] for i in rng.choice(len(values), repeats, p=exact)]
     ends = [step.step({**point, name: start})[0][name] for start in starts]
     assert_frequencies(ends, values, exact)
-    possible = {values[i].tobytes() for i in np.flatnonzero(exact)}
-    assert {end.tobytes() for end in ends} <= possible
     assert np.mean(list(map(np.array_equal, starts, ends))) < 0.5
 
 
