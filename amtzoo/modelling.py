@@ -1,7 +1,7 @@
 """The parts from which to write a model of your own. See docs/adding-a-model.md."""
 
 from amtzoo.inference.compile.edit import with_prior
-from amtzoo.inference.compile.graph import UnsupportedModel
+from amtzoo.inference.compile.graph import UnsupportedModel, free
 from amtzoo.inference.compile.step import Step, Update
 from amtzoo.inference.markov.markov_chain import MarkovChain
 from amtzoo.inference.markov.semi_markov import SemiMarkov, state_of
@@ -19,6 +19,8 @@ from amtzoo.inference.run.optimise import Family, Variational
 from amtzoo.inference.run.posterior import Posterior
 from amtzoo.inference.run.problem import Ascent, Summary
 from amtzoo.models.build import fit_stage
+from amtzoo.models.note_hsmm.inference.steps import NoteSoundStep, NoteStep
+from amtzoo.models.parts.activations import rises, runs, with_velocities
 from amtzoo.models.parts.chords import (
     align_chords,
     chord_chain,
@@ -31,12 +33,22 @@ from amtzoo.models.parts.chords import (
     triad_emission,
 )
 from amtzoo.models.parts.front_end import observe_audio
+from amtzoo.models.parts.notes import (
+    Instrument,
+    NoteChainPrior,
+    note_candidates,
+    note_chains,
+    note_counts,
+    note_evidence,
+    note_summaries,
+)
+from amtzoo.models.parts.piano_training import train_dictionary
 from amtzoo.models.parts.spectrogram_settings import SpectrogramSettings
 from amtzoo.models.protocol import Card, Example, Inputs, Panel, Witness
-from amtzoo.models.tables import Tables
 from amtzoo.music.compose import compose
 from amtzoo.music.synth import synthesise
-from amtzoo.music.types import Beat, Chord, Note, Transcription
+from amtzoo.music.types import Beat, Chord, Note, Score, Transcription
+from amtzoo.trained import Tables
 
 __all__ = [
     "Ascent",
@@ -52,14 +64,19 @@ __all__ = [
     "Family",
     "GammaChain",
     "Inputs",
+    "Instrument",
     "MarkovChain",
     "Note",
+    "NoteChainPrior",
     "NoteChains",
+    "NoteSoundStep",
+    "NoteStep",
     "Observation",
     "Panel",
     "PathStep",
     "Posterior",
     "RollStep",
+    "Score",
     "SemiMarkov",
     "SpectrogramSettings",
     "Step",
@@ -81,12 +98,22 @@ __all__ = [
     "decode_chords",
     "fit_gains",
     "fit_stage",
+    "free",
     "is_strike",
+    "note_candidates",
+    "note_chains",
+    "note_counts",
+    "note_evidence",
+    "note_summaries",
     "observe_audio",
     "poisson_counts",
+    "rises",
+    "runs",
     "state_of",
     "synthesise",
+    "train_dictionary",
     "triad_emission",
     "weigh_prior",
     "with_prior",
+    "with_velocities",
 ]

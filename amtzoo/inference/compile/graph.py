@@ -43,7 +43,16 @@ class UnsupportedModel(TypeError):
 
 
 def free(model: pm.Model, *names: str) -> list[Tensor]:
-    """Those of the named variables that the model has, and that are neither fixed nor observed."""
+    """Those of the named variables that the model has, and that are neither fixed nor observed.
+
+    Examples
+    --------
+    >>> with pm.Model() as model:
+    ...     mean = pm.Normal("mean")
+    ...     data = pm.Normal("data", mean, observed=1.0)
+    >>> free(model, "mean", "data", "absent")
+    [mean]
+    """
     by_name = {rv.name: rv for rv in model.free_RVs}
     return [by_name[name] for name in names if name in by_name]
 
