@@ -10,7 +10,8 @@ from amtzoo.errors import InputError
 from amtzoo.harness.check import check_model
 from amtzoo.harness.metrics import match_notes
 from amtzoo.inference.diagnose.checks import geweke
-from amtzoo.models.htc.envelopes import EnvelopeFit, attack_and_decay
+from amtzoo.models.htc.declaration import ONSET_SD
+from amtzoo.models.htc.onsets import EnvelopeFit, attack_and_decay
 from amtzoo.models.protocol import Inputs
 from amtzoo.models.registry import make_model
 from amtzoo.music.synth import synthesise
@@ -70,8 +71,8 @@ def test_the_sampler_gives_each_onset_an_interval_and_louder_notes_more_velocity
     matched = [found.notes[i] for i, _ in match_notes(found.notes, notes)]
     assert len(found.notes) <= len(notes) + 2
     for note, true in zip(matched, notes, strict=True):
-        assert 0 < note.onset_sd < 0.03 and abs(note.onset - true.onset) < 0.04
-        assert 0.5 <= note.probability <= 1
+        assert 0.001 < note.onset_sd < ONSET_SD / 2 and abs(note.onset - true.onset) < 0.04
+        assert note.probability > 0.8  # any kept note has 0.5
     velocities = [note.velocity for note in matched]
     assert min(velocities[1::2]) > max(velocities[::2])
 
@@ -93,11 +94,13 @@ def test_masked_cells_change_no_source():
     def mask(shape):
         return np.broadcast_to(np.arange(shape[1]) < 260, shape)
 
-    plain, changed = (
-        model.observe(Inputs((0, 2), Audio(x.astype(np.float32), audio.rate), mask=mask))
-        for x in (audio.samples, audio.samples + whistle)
-    )
-    np.testing.assert_array_equal(plain.constants["first"], changed.constants["first"])
+    def masses(samples, mask):
+        inputs = Inputs((0, 2), Audio(samples.astype(np.float32), audio.rate), mask=mask)
+        return model.observe(inputs).constants["mass"]
+
+    plain, changed = audio.samples, audio.samples + whistle
+    np.testing.assert_allclose(masses(plain, mask), masses(changed, mask), rtol=0.01)
+    assert masses(changed, None).sum() != pytest.approx(masses(plain, None).sum(), rel=0.01)
 
 
 @pytest.mark.parametrize("level", [0.0, 0.1])

@@ -1,4 +1,4 @@
-"""The kernels and the step of sources that are combs in time and in frequency."""
+"""The kernels and the step of htc's source models."""
 
 import numpy as np
 import pymc as pm
@@ -10,24 +10,26 @@ from amtzoo.inference.compile.compiled import Compiled, twins
 from amtzoo.inference.compile.graph import UnsupportedModel
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.poisson.count_kernels import nonzero_cells
-from amtzoo.models.htc.inference import comb_kernels as combs
-from amtzoo.models.htc.inference import patch_kernels as patches
-from amtzoo.models.htc.inference.sources import Comb, source_counts
+from amtzoo.models.htc.inference import mixture_kernels as mixtures
+from amtzoo.models.htc.inference import source_kernels as sources
+from amtzoo.models.htc.inference.likelihood import source_counts
+from amtzoo.models.htc.inference.mixture_kernels import Mixture
 from amtzoo.models.htc.inference.steps import SourceStep
 from tests.support import assert_mean
 
 RNG = np.random.default_rng(0)
-# The first comb begins before cell 0, and the last ends after cell 11.
-TEETH = (
+# The first mixture begins before cell 0, and the last ends after cell 11.
+MIXTURE = Mixture(
     np.array([0.2, 4.6, 8.0]),
     np.array([0.8, 0.2, 1.5]),
     RNG.dirichlet(np.ones(2), 3),
     RNG.uniform(0, 1, (3, 2)),
     np.array([0.0, 2.0]),
     np.array(0.05),
+    np.arange(12),
 )
 COUNTS, SEEN = RNG.poisson(RNG.uniform(0, 40, (3, 12))).astype(float), RNG.uniform(0, 1, (3, 12))
-PATCHES = RNG.gamma(2, 1, (3, 4)), RNG.gamma(2, 1, (3, 5)), np.array([-1, 1, 4]), np.full(6, 0.3)
+RATE = RNG.gamma(2, 1, (3, 4)), RNG.gamma(2, 1, (3, 5)), np.array([-1, 1, 4]), np.full(6, 0.3)
 DATA, MASK = RNG.poisson(3, (6, 5)), RNG.random((6, 5)) > 0.2
 
 
@@ -44,12 +46,12 @@ def compiled(kernel, arguments, random=False):
 @pytest.mark.parametrize(
     ("kernel", "arguments"),
     [
-        (combs.combs, (*TEETH, np.arange(12))),
-        (combs.comb_loglik, (*TEETH, COUNTS, SEEN)),
-        (combs.tooth_moments, (*TEETH, COUNTS, SEEN)),
-        (patches.patch_rates, PATCHES),
-        (patches.share_patches, (DATA, patches.patch_rates.twin(*PATCHES), *PATCHES)),
-        (patches.patch_exposure, (*nonzero_cells.twin(~MASK)[:2], *PATCHES[:3])),
+        (mixtures.mixture_values, MIXTURE),
+        (mixtures.mixture_loglik, (COUNTS, SEEN, *MIXTURE)),
+        (mixtures.component_moments, (COUNTS, SEEN, *MIXTURE)),
+        (sources.source_rates, RATE),
+        (sources.separate_sources, (DATA, sources.source_rates.twin(*RATE), *RATE)),
+        (sources.source_exposure, (*nonzero_cells.twin(~MASK)[:2], *RATE[:3])),
     ],
     ids=lambda x: getattr(x, "name", ""),
 )
@@ -60,11 +62,13 @@ def test_a_kernel_equals_its_twin(kernel, arguments):
         np.testing.assert_allclose(found, wanted, rtol=1e-9, atol=1e-12)
 
 
-def test_a_tooth_is_a_gaussian_that_sums_to_one():
+def test_a_component_is_a_gaussian_that_sums_to_one():
     one = np.ones((1, 1))
-    (tooth,) = combs.combs.twin(9.3 * one[0], 2 * one[0], one, one, one[0], 0.0, np.arange(30))
-    assert tooth.sum() == pytest.approx(1)
-    np.testing.assert_allclose(tooth, stats.norm.pdf(np.arange(30), 12.3, 2), atol=5e-4)
+    (component,) = mixtures.mixture_values.twin(
+        9.3 * one[0], 2 * one[0], one, one, one[0], 0.0, np.arange(30)
+    )
+    assert component.sum() == pytest.approx(1)
+    np.testing.assert_allclose(component, stats.norm.pdf(np.arange(30), 12.3, 2), atol=5e-4)
 
 
 @pytest.mark.parametrize("as_twin", [False, True])
@@ -75,10 +79,12 @@ def test_random_splits_average_to_the_expected_ones(as_twin):
         run = compiled(kernel, arguments, random=True)
         return [kernel.twin(rng, *arguments)[1:] if as_twin else run() for _ in range(1500)]
 
-    by_tooth = [counts for counts, _ in draws(combs.tooth_counts, (*TEETH, COUNTS, SEEN))]
-    assert_mean(by_tooth, combs.tooth_moments.twin(*TEETH, COUNTS, SEEN)[0])
-    splits = draws(patches.allocate_patches, (*nonzero_cells.twin(DATA), *PATCHES))
-    expected = patches.share_patches.twin(DATA, patches.patch_rates.twin(*PATCHES), *PATCHES)
+    by_component = [
+        counts for counts, _ in draws(mixtures.allocate_to_components, (COUNTS, SEEN, *MIXTURE))
+    ]
+    assert_mean(by_component, mixtures.component_moments.twin(COUNTS, SEEN, *MIXTURE)[0])
+    splits = draws(sources.allocate_to_sources, (*nonzero_cells.twin(DATA), *RATE))
+    expected = sources.separate_sources.twin(DATA, sources.source_rates.twin(*RATE), *RATE)
     for i, mean in enumerate(expected):
         assert_mean([split[i] for split in splits], mean)
     assert all(split[0].sum() + split[2].sum() == DATA.sum() for split in splits)
@@ -87,20 +93,20 @@ def test_random_splits_average_to_the_expected_ones(as_twin):
 def declare(width=pm.InverseGamma, first=(0, 2)):
     plain = {"default_transform": None}
 
-    def comb(name, cells):
+    def mixture(name, cells):
         weights = pm.Dirichlet(f"{name} weights", np.ones((2, 2)), **plain)
         location = pm.Normal(f"{name} location", 1.0, 1.0, shape=2)
         spread = width(f"{name} width", 9.0, 9.0, shape=2, **plain)
-        return Comb(
+        return Mixture(
             location, spread, weights, np.zeros((2, 2)), np.arange(2), 0.1, np.arange(cells)
         )
 
     coords = {"time": np.arange(6), "frequency": np.arange(5)}
     with pm.Model(coords=coords) as model:
         mass = pm.Gamma("mass", 2.0, 0.1, shape=2, **plain)
-        background = pm.Gamma("background", 2.0, 4.0, shape=6, **plain)
+        noise = pm.Gamma("noise", 2.0, 4.0, shape=6, **plain)
         seen = Observation(DATA, tuple(coords), coords)
-        source_counts(mass, comb("time", 4), comb("pitch", 5), np.array(first), background, seen)
+        source_counts(mass, mixture("time", 4), mixture("pitch", 5), np.array(first), noise, seen)
     return model
 
 
@@ -109,10 +115,11 @@ def test_the_step_refuses_what_it_does_not_cover():
         with declare(width=pm.Gamma) as model, pytest.raises(UnsupportedModel, match="time width"):
             SourceStep(model.free_RVs)
         with declare() as model:
-            with pytest.raises(UnsupportedModel, match="together"):
-                SourceStep(model.free_RVs[1:])
+            stranger = pm.Normal("stranger")
+            with pytest.raises(UnsupportedModel, match="'stranger' to be the mass"):
+                SourceStep([stranger])
             pm.Potential("penalty", -model["mass"].sum())
             with pytest.raises(UnsupportedModel, match="penalty"):
-                SourceStep(model.free_RVs)
+                SourceStep([model["mass"]])
     with pytest.raises(UnsupportedModel, match="order"):
         declare(first=(2, 0))

@@ -13,6 +13,8 @@ CARD = Card(
     ),
     outputs=("notes", "beats", "score"),
     methods=("mcmc", "em"),
+    instrument="piano",
+    next_stage="rhythm-hmm",
     tune=30,
     draws=100,
     departures=(
@@ -37,7 +39,7 @@ CARD = Card(
             "The paper's are continuous. The floor keeps every count explicable as kernels move.",
         ),
         (
-            "Partials are stretched as a piano's are, and a flat background takes up noise.",
+            "Partials are stretched as a piano's are, and a flat term takes up noise.",
             "Otherwise sharp upper partials and hammer noise turn into notes.",
         ),
         (

@@ -8,12 +8,12 @@ from scipy.signal import find_peaks
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.poisson.nmf import fit_gains
-from amtzoo.models.activations import rises
-from amtzoo.models.front_end import observe_audio
-from amtzoo.models.htc.inference.comb_kernels import combs
+from amtzoo.models.htc.inference.mixture_kernels import Mixture, mixture_values
 from amtzoo.models.htc.settings import Settings
+from amtzoo.models.parts.activations import rises
+from amtzoo.models.parts.front_end import observe_audio
+from amtzoo.models.parts.spectrogram_settings import LOWEST_PITCH
 from amtzoo.models.protocol import Inputs
-from amtzoo.models.spectrogram_settings import LOWEST_PITCH
 from amtzoo.music.spectrogram import hertz
 
 LEAD_SECONDS = 0.1  # a source's window opens this long before its expected onset
@@ -24,6 +24,7 @@ TAU_DELAY = 0.7  # kernel widths from an onset to the centre of the first kernel
 
 
 def observe(settings: Settings, inputs: Inputs) -> Observation:
+    """The wavelet spectrogram W as counts, frames x bins, with the sources that are to fit it."""
     counts = observe_audio(settings, inputs)
     top = LOWEST_PITCH + (settings.bins - 1) // settings.bins_per_semitone
     pitches = np.arange(21, min(top, 108) + 1)
@@ -32,7 +33,15 @@ def observe(settings: Settings, inputs: Inputs) -> Observation:
 
 
 def partial_shape(settings: Settings, pitches: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each pitch, how many bins each partial lies above the first, and its expected share."""
+    """Where each key's partials lie, and how strong they are expected to be.
+
+    Returns
+    -------
+    offsets : (pitches, partials)
+        Bins above the first partial: log n of (2), stretched as a stiff string's partials are.
+    shares : (pitches, partials)
+        The expected spectral envelope v. Each row sums to 1.
+    """
     n = np.arange(1, settings.partials + 1)
     stiffness = 3e-4 * np.exp(0.08 * np.maximum(pitches[:, None] - 60, -12))
     ratio = n * np.sqrt((1 + stiffness * n * n) / (1 + stiffness))
@@ -53,16 +62,26 @@ def _activations(settings: Settings, counts: Observation, pitches: np.ndarray) -
     offsets, shares = partial_shape(settings, pitches)
     location = (pitches - LOWEST_PITCH) * float(settings.bins_per_semitone)
     width, bins = np.full(len(pitches), peak_width(settings)), np.arange(settings.bins)
-    spectra = combs.twin(location, width, shares, offsets, 0 * shares[0], settings.broadband, bins)
-    spectra = np.vstack([spectra, np.full(settings.bins, 1 / settings.bins)])
+    partials = Mixture(location, width, shares, offsets, 0 * shares[0], settings.broadband, bins)
+    spectra = np.vstack([mixture_values.twin(*partials), np.full(settings.bins, 1 / settings.bins)])
     flat = np.ones((len(counts.data), len(spectra)))
     return fit_gains(counts.data, counts.seen, spectra, flat, 25)[:, :-1]
 
 
 def place_sources(settings: Settings, activation: np.ndarray) -> np.ndarray:
-    """Rows of first frame, frames, pitch index and counts, in order of time.
+    """A source at each rise of a key's activation, and further ones for as long as it sounds.
 
-    A key gets a source at each rise of its activation, and further ones for as long as it sounds.
+    This is ours: the paper takes 40 sources in each 6.4 s, and does not say where they start.
+
+    Parameters
+    ----------
+    activation : (frames, pitches)
+        The counts of each key in each frame.
+
+    Returns
+    -------
+    (sources, 4)
+        Rows of first frame, length in frames, pitch index and counts, in order of time.
     """
     least, longest = settings.salience * settings.counts, round(settings.longest / settings.hop)
     rise, level = rises(activation, settings.hop)

@@ -2,9 +2,9 @@
 
 from typing import Any, ClassVar
 
-from amtzoo.models.score_settings import METER, TEMPO, Meter, ScoreSettings
+from amtzoo.models.parts.score_settings import METER, TEMPO, Meter, ScoreSettings
+from amtzoo.models.parts.spectrogram_settings import SpectrogramSettings
 from amtzoo.models.settings import setting, settings
-from amtzoo.models.spectrogram_settings import SpectrogramSettings
 
 
 @settings

@@ -1,4 +1,6 @@
-"""The step that updates every source of a `source_counts` likelihood."""
+"""The sampler of htc, and its EM. The paper gives neither's updates, so they are derived here."""
+
+from typing import NamedTuple
 
 import pymc as pm
 import pytensor.tensor as pt
@@ -6,122 +8,192 @@ import pytensor.tensor as pt
 from amtzoo.inference.compile.graph import Tensor, UnsupportedModel, params, require_family, uses
 from amtzoo.inference.compile.step import Step, Update
 from amtzoo.inference.poisson.count_kernels import nonzero_cells
-from amtzoo.models.htc.inference.comb_kernels import comb_loglik, tooth_counts, tooth_moments
-from amtzoo.models.htc.inference.patch_kernels import (
-    allocate_patches,
-    patch_exposure,
-    patch_rates,
-    share_patches,
+from amtzoo.models.htc.inference.likelihood import Sources
+from amtzoo.models.htc.inference.mixture_kernels import (
+    Mixture,
+    allocate_to_components,
+    component_moments,
+    mixture_loglik,
 )
-from amtzoo.models.htc.inference.sources import Comb, Sources
+from amtzoo.models.htc.inference.source_kernels import (
+    Rate,
+    allocate_to_sources,
+    separate_sources,
+    source_exposure,
+    source_rates,
+)
+
+
+class _Axis(NamedTuple):
+    """What the conditionals of one axis of the sources, time or frequency, depend on."""
+
+    mixture: Mixture
+    mass: Tensor  # w, by source
+    counts: Tensor  # sources x cells: those allocated, summed over the other axis
+    seen: Tensor  # sources x cells: the fraction of the source that falls in observed cells
 
 
 class SourceStep(Step):
-    """Split the counts among the sources, which makes them independent; then update each one.
+    """Update any of the variables of a `source_counts` likelihood.
 
-    Masses, weights and the background are conjugate. Locations and widths take Metropolis moves.
-    With `maximise` this is EM: a closed-form update of a location and width is kept only where it
-    raises that source's term of the bound, so the objective never falls.
+    The counts are first allocated to the sources by (3), which makes the sources independent.
+    The allocation is a draw from its own conditional and is dropped at the end, so every update
+    in between leaves the declared posterior as it is. They follow in this order:
+
+    ========================  ==================================================================
+    u, then τ and φ           Dirichlet, conjugate; a Metropolis move of each
+    v, then μ and σ           The same
+    w, then the noise         Gamma(shape + counts, rate + exposure)
+    ========================  ==================================================================
+
+    With `maximise` this is the EM of section 3.1, with (3) as its E-step. The sampler reports the
+    share of sources that accept each move, as `accept_tau` and so on.
     """
 
     def update(self, update: Update, *rvs: Tensor) -> None:
         sources = Sources.of(self.model)
-        self._require_plain(sources, rvs)
-        _, mask, mass, time, frequency, first, background = sources
+        for rv in rvs:
+            self._check(rv, sources)
+        _, mask, mass, time, frequency, first, noise = sources
         counts = update.values[sources.rv] * mask
-        patches = (mass[:, None] * time.values(), frequency.values(), first, background)
         if update.maximise:
-            now = [update.now(x) for x in patches]
-            by_frame, by_bin, rest = share_patches(counts, patch_rates(*now), *now)
+            rate = Rate(*map(update.now, sources.rate()))
+            by_frame, by_bin, by_noise = separate_sources(counts, source_rates(rate), rate)
         else:
-            by_frame, by_bin, rest = update.draw(allocate_patches, *nonzero_cells(counts), *patches)
+            cells = nonzero_cells(counts)
+            by_frame, by_bin, by_noise = update.draw(allocate_to_sources, *cells, sources.rate())
 
         def seen() -> list[Tensor]:
             shapes = update.now(time.values()), update.now(frequency.values())
-            return patch_exposure(*nonzero_cells(~mask)[:2], *shapes, first)
+            return source_exposure(*nonzero_cells(~mask)[:2], *shapes, first)
 
-        move = _climb if update.maximise else _sample
-        move(update, time, mass, by_frame, seen()[0])
-        seen_by_bin = seen()[1]
-        move(update, frequency, mass, by_bin, seen_by_bin)
+        update_axis = _maximise_axis if update.maximise else _sample_axis
+        update_axis(update, _Axis(time, mass, by_frame, seen()[0]))
+        seen_by_bin = seen()[1]  # under the new power envelopes
+        update_axis(update, _Axis(frequency, mass, by_bin, seen_by_bin))
         exposures = (seen_by_bin * frequency.values()).sum(1), mask.sum(1)
-        totals = by_frame.sum(1), rest
-        for rv, total, exposure in zip((mass, background), totals, exposures, strict=True):
-            shape, scale = params(rv)
-            update.set(rv, update.gamma(shape + total, 1 / scale + exposure))
+        totals = by_frame.sum(1), by_noise
+        for rv, total, exposure in zip((mass, noise), totals, exposures, strict=True):
+            if update.samples(rv):
+                shape, scale = params(rv)
+                update.set(rv, update.gamma(shape + total, 1 / scale + exposure))
 
-    def _require_plain(self, sources: Sources, rvs: tuple[Tensor, ...]) -> None:
-        axes = sources.time, sources.frequency
-        families = [(sources.mass, pm.Gamma), (sources.background, pm.Gamma)]
-        for comb in axes:
-            families += zip(comb, (pm.Normal, pm.InverseGamma, pm.Dirichlet), strict=False)
-        if len(rvs) != len(families) or set(rvs) != {rv for rv, _ in families}:
+    def _check(self, rv: Tensor, sources: Sources) -> None:
+        """Refuse a variable unless it is one part of the rate, with the prior that part needs."""
+        parts = [(sources.mass, pm.Gamma), (sources.noise, pm.Gamma)]
+        constants = [sources.mask, sources.first]
+        for mixture in (sources.time, sources.frequency):
+            parts += zip(mixture[:3], (pm.Normal, pm.InverseGamma, pm.Dirichlet), strict=True)
+            constants += mixture[3:]
+        found = [(part, family) for part, family in parts if uses(self.model, [part], rv)]
+        if len(found) != 1 or found[0][0] is not rv or uses(self.model, constants, rv):
             raise UnsupportedModel(
-                f"{self.name} samples the mass, the background and each comb's location, width "
-                "and weights together, and needs each to be a variable of its own"
+                f"{self.name} needs '{rv.name}' to be the mass, the noise, or one mixture's "
+                "location, width or weights, and nothing else",
+                rv,
             )
-        for rv, family in families:
-            require_family(rv, self.name, family)
-            self.refuse_other_children(rv, [sources.rv])
-            if uses(self.model, [x for comb in axes for x in comb[3:]], rv):
-                raise UnsupportedModel(f"{self.name} needs combs whose teeth ignore '{rv.name}'")
+        require_family(rv, self.name, found[0][1])
+        self.refuse_other_children(rv, [sources.rv])
 
 
-def _set_weights(update: Update, comb: Comb, mass: Tensor, counts: Tensor, visible: Tensor) -> None:
-    """What a tooth sends beyond the edges or into masked cells is filled in as missing data."""
-    missing = mass[:, None] * (1 - comb.floor) * comb.weights * pt.maximum(1 - visible, 0)
-    concentration = params(comb.weights)[0] + counts + update.poisson(missing)
-    update.set(comb.weights, update.dirichlet(concentration))
+def _set_weights(update: Update, axis: _Axis, counts: Tensor, visible: Tensor) -> None:
+    """u or v given each component's counts: Dirichlet(prior + counts + missing counts).
+
+    What a component sends beyond the edges or into masked cells is drawn as missing data. Every
+    component then has the same exposure, which is what makes the prior conjugate.
+    """
+    weights, floor = axis.mixture.weights, axis.mixture.floor
+    missing = axis.mass[:, None] * (1 - floor) * weights * pt.maximum(1 - visible, 0)
+    concentration = params(weights)[0] + counts + update.poisson(missing)
+    update.set(weights, update.dirichlet(concentration))
 
 
-def _log_density(
-    update: Update, comb: Comb, location: Tensor, width: Tensor, counts: Tensor, exposure: Tensor
-) -> Tensor:
-    """Each source's log conditional density at this location and width, up to a constant."""
-    (mean, sd), (alpha, beta) = params(comb.location), params(comb.width)
-    prior = -0.5 * ((location - mean) / sd) ** 2 - (alpha + 1) * pt.log(width) - beta / width
-    return update.now(prior + comb_loglik(location, width, *comb[2:6], counts, exposure))
-
-
-def _sample(update: Update, comb: Comb, mass: Tensor, counts: Tensor, seen: Tensor) -> None:
-    _set_weights(update, comb, mass, *update.draw(tooth_counts, *comb[:6], counts, seen))
-    location, width = update.now(comb.location), update.now(comb.width)
-    exposure, total = mass[:, None] * seen, counts.sum(1)
-    update.rng, noise = update.rng.normal(pt.zeros((4, total.shape[0])), 1.0)
-    update.rng, slack = update.rng.exponential(pt.ones((2, total.shape[0])))
-    # Overlapping teeth say less than separate ones would, so the size of a move is random too.
-    reach = 2 * noise[:2] * pt.exp(0.7 * noise[2:])
-    current = _log_density(update, comb, location, width, counts, exposure)
-
-    moved = location + reach[0] / pt.sqrt(total / width**2 + params(comb.location)[1] ** -2)
-    proposed = _log_density(update, comb, moved, width, counts, exposure)
-    accept = proposed - current > -slack[0]
-    location, current = pt.switch(accept, moved, location), pt.switch(accept, proposed, current)
-
-    log_ratio = update.now(reach[1] / pt.sqrt(3 * total + params(comb.width)[0]))
-    scaled = width * pt.exp(log_ratio)
-    proposed = _log_density(update, comb, location, scaled, counts, exposure)
-    update.set(comb.location, location)
-    update.set(comb.width, pt.switch(proposed - current + log_ratio > -slack[1], scaled, width))
-
-
-def _climb(update: Update, comb: Comb, mass: Tensor, counts: Tensor, seen: Tensor) -> None:
-    share, linear, square, visible = tooth_moments(*map(update.now, comb[:6]), counts, seen)
-    _set_weights(update, comb, mass, share, visible)
-    (mean, sd), (alpha, beta) = params(comb.location), params(comb.width)
-    old, total = (comb.location, comb.width), share.sum(1)
-
-    pull = (comb.width / sd) ** 2
-    stretched, centre = (share * comb.stretch).sum(1), linear.sum(1)
-    location = (centre - stretched * comb.width + pull * mean) / (total + pull)
-    a = (linear * comb.stretch).sum(1) - location * stretched - beta
-    b = square.sum(1) - 2 * location * centre + location**2 * total
-    n = total + alpha + 1
-    new = location, (pt.sqrt(a * a + 4 * n * pt.maximum(b, 0)) - a) / (2 * n)
-
-    before, after = (
-        _log_density(update, comb, *pair, counts, mass[:, None] * seen) for pair in (old, new)
+def _log_density(update: Update, axis: _Axis, location: Tensor, width: Tensor) -> Tensor:
+    """Each source's log p(location, width | its counts, w, weights), up to a constant."""
+    mixture, prior = axis.mixture, 0.0
+    if update.samples(mixture.location):
+        mean, sd = params(mixture.location)
+        prior = -0.5 * ((location - mean) / sd) ** 2
+    if update.samples(mixture.width):
+        alpha, beta = params(mixture.width)
+        prior = prior - (alpha + 1) * pt.log(width) - beta / width
+    moved, exposure = (
+        mixture._replace(location=location, width=width),
+        axis.mass[:, None] * axis.seen,
     )
-    kept = [update.now(pt.switch(after > before, *pair)) for pair in zip(new, old, strict=True)]
-    update.set(comb.location, kept[0])
-    update.set(comb.width, kept[1])
+    return update.now(prior + mixture_loglik(axis.counts, exposure, moved))
+
+
+def _sample_axis(update: Update, axis: _Axis) -> None:
+    """Draw the weights, then make a random-walk Metropolis move of the location and of the width.
+
+    The allocation to components serves the weights alone, and the moves have it summed out. The
+    size of each move is free of the variable that it moves, so the proposals are symmetric.
+    """
+    mixture, total = axis.mixture, axis.counts.sum(1)
+    if update.samples(mixture.weights):
+        drawn = update.draw(allocate_to_components, axis.counts, axis.seen, mixture)
+        _set_weights(update, axis, *drawn)
+    if not (update.samples(mixture.location) or update.samples(mixture.width)):
+        return
+    location, width = update.now(mixture.location), update.now(mixture.width)
+    update.rng, normal = update.rng.normal(pt.zeros((4, total.shape[0])), 1.0)
+    update.rng, minus_log_u = update.rng.exponential(pt.ones((2, total.shape[0])))
+    # Overlapping components say less than separate ones would, so a move's size is random too.
+    jump = 2 * normal[:2] * pt.exp(0.7 * normal[2:])
+    current = _log_density(update, axis, location, width)
+
+    if update.samples(mixture.location):
+        precision = total / width**2 + params(mixture.location)[1] ** -2
+        moved = location + jump[0] / pt.sqrt(precision)
+        proposed = _log_density(update, axis, moved, width)
+        accept = proposed - current > -minus_log_u[0]
+        location, current = pt.switch(accept, moved, location), pt.switch(accept, proposed, current)
+        update.report_acceptance(mixture.location.name, accept, total.shape[0])
+        update.set(mixture.location, location)
+
+    if update.samples(mixture.width):  # on the log scale, whose Jacobian is the ratio
+        log_ratio = update.now(jump[1] / pt.sqrt(3 * total + params(mixture.width)[0]))
+        scaled = width * pt.exp(log_ratio)
+        proposed = _log_density(update, axis, location, scaled)
+        accept = proposed - current + log_ratio > -minus_log_u[1]
+        update.report_acceptance(mixture.width.name, accept, total.shape[0])
+        update.set(mixture.width, pt.switch(accept, scaled, width))
+
+
+def _maximise_axis(update: Update, axis: _Axis) -> None:
+    """The M-step of the weights, the location and the width.
+
+    With l a component's share of the counts, x its cell less its offset, and y its stretch, and
+    apart from the priors' terms, continuous Gaussians have their optimum at
+
+        location = Σ (x - y width) l / Σ l
+        width = (-a + sqrt(a² + 4 b Σ l)) / (2 Σ l)
+        a = Σ y (x - location) l,    b = Σ (x - location)² l
+
+    Ours are sampled and cut off, so a source takes these values only if they raise its term of
+    the bound. The objective therefore never falls.
+    """
+    mixture = axis.mixture
+    latest = Mixture(*map(update.now, mixture))
+    share, linear, square, visible = component_moments(axis.counts, axis.seen, latest)
+    if update.samples(mixture.weights):
+        _set_weights(update, axis, share, visible)
+    old = location, width = mixture.location, mixture.width
+    total, stretched, centre = share.sum(1), (share * mixture.stretch).sum(1), linear.sum(1)
+    if update.samples(location):
+        mean, sd = params(location)
+        prior_counts = (width / sd) ** 2
+        location = (centre - stretched * width + prior_counts * mean) / (total + prior_counts)
+    if update.samples(width):
+        alpha, beta = params(width)
+        a = (linear * mixture.stretch).sum(1) - location * stretched - beta
+        b = square.sum(1) - 2 * location * centre + location**2 * total
+        n = total + alpha + 1
+        width = (pt.sqrt(a * a + 4 * n * pt.maximum(b, 0)) - a) / (2 * n)
+
+    is_better = _log_density(update, axis, location, width) > _log_density(update, axis, *old)
+    pairs = zip(old, (location, width), strict=True)
+    kept = {rv: update.now(pt.switch(is_better, x, rv)) for rv, x in pairs if update.samples(rv)}
+    for rv, value in kept.items():
+        update.set(rv, value)

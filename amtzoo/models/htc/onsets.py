@@ -14,8 +14,19 @@ ROUNDS = 4
 
 
 def attack_and_decay(t: np.ndarray, decay: np.ndarray, window: float, power: float) -> np.ndarray:
-    """The paper's Ψ, `t` seconds after the onset: a decaying sinusoid that starts at once, seen
-    through a Gaussian window whose standard deviation is `window` s. The paper's `power` is 2."""
+    """Ψ of (5): a decaying sinusoid that starts at once, seen through a Gaussian window.
+
+    Parameters
+    ----------
+    t
+        Seconds after the onset τ.
+    decay
+        α, in nepers a second. It broadcasts against `t`.
+    window
+        The window's standard deviation, in seconds.
+    power
+        The exponent of the magnitudes. The paper's is 2.
+    """
     return np.exp(power * (log_ndtr(t / window - decay * window) - decay * t))
 
 
@@ -35,7 +46,17 @@ class Envelope:
 
 
 class EnvelopeFit:
-    """Least squares (5) for one pitch, an envelope at a time, each by exact search on a grid."""
+    """Least squares (5) for one pitch, an envelope at a time, each by exact search on a grid.
+
+    Parameters
+    ----------
+    curve : (frames,)
+        The pitch's power envelope Q_n of (4), in counts.
+    hop
+        Seconds between frames.
+    window, power
+        As for `attack_and_decay`.
+    """
 
     def __init__(self, curve: np.ndarray, hop: float, window: float, power: float) -> None:
         self.before, after = round(BEFORE / hop), round(AFTER / hop)
@@ -48,8 +69,11 @@ class EnvelopeFit:
         self.envelopes: list[Envelope] = []
 
     def run(self, onsets: np.ndarray, least_gain: float) -> list[Envelope]:
-        """Begin with an envelope at each of these frames. Their number then follows the data: one
-        stays, or is added, only if it takes `least_gain` off the squared error."""
+        """Fit the envelopes, and return them in order of time.
+
+        One begins at each of the frames `onsets`. Their number L then follows the data: one stays,
+        or is added, only if it takes `least_gain` (squared counts) off the error.
+        """
         for _ in range(ROUNDS):
             frames = np.clip(np.round(onsets), 0, self.frames - 1).astype(int)
             self.envelopes += [Envelope(frame, np.zeros(self.length)) for frame in frames]

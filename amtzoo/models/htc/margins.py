@@ -1,4 +1,7 @@
-"""How clearly each possible note is a struck key, and not a click, a leak or a ripple."""
+"""How clearly each possible note is a struck key, and not a click, a leak or a ripple.
+
+These rules are ours, and stand outside the model. The paper makes a note of every envelope.
+"""
 
 from typing import NamedTuple
 
@@ -33,7 +36,10 @@ def margins(
     power: np.ndarray,
     strikes: dict[int, list[Strike]],
 ) -> dict[int, np.ndarray]:
-    """For each key's strikes, the log of the factor by which each passes its weakest test."""
+    """For each key's strikes, the log of the factor by which each passes its weakest test.
+
+    `power` is (4), frames x pitches. Both dictionaries are by the pitch's index.
+    """
     least, found = settings.threshold * settings.counts, {}
     rows = [(key, s.frame, s.strength) for key, own in strikes.items() for s in own]
     keys, frames, strengths = np.reshape(sorted(rows, key=lambda row: row[1]), (-1, 3)).T

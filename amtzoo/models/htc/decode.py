@@ -1,4 +1,4 @@
-"""From htc's sources to notes."""
+"""From htc's sources to notes: steps (2) and (3) of the paper's section 2.2."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,19 +8,17 @@ from scipy.special import expit, ndtr
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
-from amtzoo.models.activations import LEAST_PROBABILITY, with_velocities
-from amtzoo.models.htc.envelopes import EnvelopeFit
-from amtzoo.models.htc.evidence import Strike, margins
-from amtzoo.models.htc.inference.comb_kernels import combs
-from amtzoo.models.htc.inference.patch_kernels import patch_rates, share_patches
+from amtzoo.models.htc.inference.mixture_kernels import Mixture, mixture_values
+from amtzoo.models.htc.inference.source_kernels import Rate, separate_sources, source_rates
+from amtzoo.models.htc.margins import Strike, margins
 from amtzoo.models.htc.observe import CLOSEST_SECONDS, TAU_DELAY
+from amtzoo.models.htc.onsets import EnvelopeFit
 from amtzoo.models.htc.settings import Settings
+from amtzoo.models.parts.activations import LEAST_PROBABILITY, with_velocities
 from amtzoo.music.spectrogram import hertz
 from amtzoo.music.types import Note
 
-ATTACK_SECONDS = (
-    0.015  # a piano's tone builds up, so an ideal onset fits this long after the strike
-)
+ATTACK_SECONDS = 0.015  # a piano's tone builds up, so an ideal onset fits this late
 WINDOW_SECONDS, WINDOW_SHARE = 0.012, 0.05  # Ψ's window: its least, and its share of the filter's
 LEAST_GAIN = 0.07  # the root of the error that an envelope must remove, in frames' counts
 FADED, FADED_SECONDS = 0.5, 0.06  # a note ends once its pitch stays under this much of threshold
@@ -32,15 +30,25 @@ DOUBT = 0.25  # logistic scale of log strength, for all that the model gets wron
 def separated_power(
     settings: Settings, observation: Observation, posterior: Posterior
 ) -> np.ndarray:
-    """(3) and (4): the counts of each pitch in each frame, under the posterior mean."""
+    """Q_n of (4), under the posterior mean: the counts of each pitch, as frames x pitches.
+
+    A source's prior holds its μ to one key, so C_n is the set of sources that were put on key n.
+    """
     constants, mean = observation.constants, posterior.average
     bins, shares = np.arange(observation.data.shape[1]), mean("v")
-    teeth = mean("mu"), mean("sigma"), shares, constants["offsets"], 0 * shares[0]
-    spectra = combs.twin(*teeth, settings.broadband, bins)
-    patches = mean("envelope"), spectra, constants["first"], mean("noise")
-    rates = patch_rates.twin(*patches)
+    partials = Mixture(
+        location=mean("mu"),
+        width=mean("sigma"),
+        weights=shares,
+        offsets=constants["offsets"],
+        stretch=0 * shares[0],
+        floor=settings.broadband,
+        cells=bins,
+    )
+    rate = Rate(mean("envelope"), mixture_values.twin(*partials), constants["first"], mean("noise"))
+    rates = source_rates.twin(*rate)
     counts = np.where(observation.seen, observation.data, rates)
-    by_frame = share_patches.twin(counts, rates, *patches)[0]
+    by_frame = separate_sources.twin(counts, rates, *rate)[0]  # (3)
     frames = constants["first"][:, None] + observation.coords["lag"]
     power = np.zeros((len(counts), len(observation.coords["pitch"])))
     np.add.at(power, (frames.clip(0, len(counts) - 1), constants["key"][:, None]), by_frame)
@@ -104,6 +112,7 @@ def _sd(posterior: Posterior, name: str) -> np.ndarray:
 def _reestimate(
     settings: Settings, curve: np.ndarray, pitch: int, begins: np.ndarray, sources: np.ndarray
 ) -> Iterator[Strike]:
+    """(5): the strikes in one pitch's power, from sources that begin at these frames."""
     window = np.hypot(WINDOW_SECONDS, WINDOW_SHARE * settings.cycles / hertz(pitch))
     fit = EnvelopeFit(curve, settings.hop, window, settings.power)
     for envelope in fit.run(begins, (LEAST_GAIN * settings.counts) ** 2):
