@@ -66,7 +66,7 @@ def test_the_passage_its_timing_its_dynamics_and_its_omission_are_found(take, fi
     fit = fits[method]
     assert sorted(n.score_onset for n in fit.candidates) == sorted(2 * list(range(FIRST, STOP)))
     (omitted,) = [note for note in fit.candidates if not note.kept]
-    assert omitted.score_onset == OMITTED and omitted.pitch < 72 and omitted.probability < 0.5
+    assert omitted.score_onset == OMITTED and omitted.pitch < 72 and omitted.probability < 0.1
     scores = fit.evaluate(take / "take.mid")
     assert scores["onset_within_20"] > 90 and scores["velocity_correlation"] > 60
     assert scores["offset_error_ms"] < 150
@@ -95,7 +95,8 @@ def test_the_outputs_hold_the_performance(take, fits, tmp_path):
     assert np.isfinite(panels["Omitted notes"][3]).sum() == 1
 
     bare = amtzoo.load(folder).decode(timing_misfit=0)
-    assert all(a.onset_sd < b.onset_sd for a, b in zip(bare.notes, fits["vb"].notes, strict=True))
+    own, stated = (np.array([note.onset_sd for note in x.notes]) for x in (bare, fits["vb"]))
+    np.testing.assert_allclose(np.hypot(own, fits["vb"].settings["timing_misfit"]), stated)
 
 
 @pytest.mark.parametrize(

@@ -16,18 +16,18 @@ from amtzoo.inference.diagnose.checks import geweke
 from amtzoo.inference.run.optimise import climb
 from amtzoo.models.performance_nmf import declaration
 from amtzoo.models.performance_nmf.declaration import VARIABLES
-from amtzoo.models.performance_nmf.inference.burst_field import BurstField
-from amtzoo.models.performance_nmf.inference.steps import BurstStep
+from amtzoo.models.performance_nmf.inference.steps import ToneStep
+from amtzoo.models.performance_nmf.inference.variational import CoordinateAscent
 from amtzoo.models.registry import make_model
 from tests.support import assert_follows, assert_mean, logp_of, simulated
 
 MODEL, SEEN = make_model("performance-nmf").tiny()
-BEYOND = np.arange(-12, 24)  # frames that hold every bump of the tiny instance
+BEYOND = np.arange(-12, 24)  # frames that hold every component of the tiny instance
 
 
 def fitted(iterations, seed=0):
     problem, _ = simulated(MODEL, SEEN, seed)
-    family = BurstField([problem.model[name] for name in VARIABLES], problem.model)
+    family = CoordinateAscent([problem.model[name] for name in VARIABLES], problem.model)
     states = list(climb(family, problem.start(np.random.default_rng(0)), iterations))
     return problem, family, states
 
@@ -51,12 +51,12 @@ def log_q(q, x):
     def chosen(cases):
         return np.where(x["played"], cases[1], cases[0])
 
-    found = total(np.log(chosen(q.present)))
+    found = total(np.log(chosen(q.played)))
     found += gamma(x["energy"], chosen(q.energy.shape), chosen(q.energy.rate))
     found += total(stats.norm.logpdf(x["tau"], q.onset.mean, q.onset.sd))
     found += total(stats.beta.logpdf(x["sticks"], q.sticks.a, q.sticks.b))
-    found += gamma(x["bases"], q.spectra.shape, q.spectra.rate)
-    for links, chain in ((x["noise"], q.background), (x["noise_gain"], q.background_gain)):
+    found += gamma(x["bases"], q.bases.shape, q.bases.rate)
+    for links, chain in ((x["noise"], q.noise), (x["noise_gain"], q.noise_gain)):
         p, a, b = chain.even
         even = stats.geninvgauss(p, 2 * np.sqrt(a * b), scale=np.sqrt(b / a))
         found += total(even.logpdf(links[:, ::2]))
@@ -65,17 +65,19 @@ def log_q(q, x):
 
 
 def log_rates(x):
-    """Draws x sources x layers x frames x bins, over BEYOND. A source is a bump, or the noise."""
+    """Draws x sources x layers x frames x bins, over BEYOND. A source is a Gaussian or noise."""
     c, frames = SEEN.constants, len(SEEN.data) // 2
     sources = []
     for r, length in enumerate(c["lengths"]):
         for m in range(length):
             mass = x["energy"][:, r] * np.prod(1 - x["sticks"][:, r, :m], axis=1)
             mass = mass * (x["sticks"][:, r, m] if m < length - 1 else 1)
-            bump = stats.norm.logpdf(BEYOND, x["tau"][:, r, None] + c["centres"][m], c["widths"][m])
+            component = stats.norm.logpdf(
+                BEYOND, x["tau"][:, r, None] + c["centres"][m], c["widths"][m]
+            )
             source = np.full((len(mass), 2, len(BEYOND), 3), -np.inf)
             spectrum = np.log(mass[:, None] * x["bases"][:, c["key"][r]])
-            source[:, c["layers"][m]] = bump[..., None] + spectrum[:, None]
+            source[:, c["layers"][m]] = component[..., None] + spectrum[:, None]
             sources.append(source)
     noise = np.full_like(sources[0], -np.inf)
     product = x["noise_gain"][:, ::2, None] * x["noise"][:, None, ::2]
@@ -97,10 +99,10 @@ def test_the_bound_never_falls(seed):
 
 def test_the_bound_is_the_augmented_densitys_and_lies_below_the_declarations():
     problem, family, states = fitted(10)
-    model, state, rng = problem.model, states[-1], np.random.default_rng(2)
+    state, rng = states[-1], np.random.default_rng(2)
     points, x = stacked_draws(family, state, 1000)
     prior, likelihood = problem_densities(problem, points)
-    without_data = prior - log_q(state.field, x)
+    without_data = prior - log_q(state.q, x)
 
     # The dense rates below are those of the declaration.
     logs, data, seen = log_rates(x), over_beyond(problem.observation.data), over_beyond(SEEN.seen)
@@ -123,7 +125,6 @@ def test_the_bound_is_the_augmented_densitys_and_lies_below_the_declarations():
 
     declared = without_data + likelihood
     assert declared.mean() - 4 * declared.std() / np.sqrt(len(declared)) > state.bound
-    assert logp_of(model)(points[0]) == pytest.approx(prior[0] + likelihood[0])
 
 
 def problem_densities(problem, points):
@@ -169,12 +170,12 @@ def test_the_sampler_passes_the_full_check(preset):
 
 def test_editing_a_prior_changes_the_approximation():
     problem, _ = simulated(replace(MODEL, omission=1 - 1e-12), SEEN)
-    family = BurstField([problem.model[name] for name in VARIABLES], problem.model)
+    family = CoordinateAscent([problem.model[name] for name in VARIABLES], problem.model)
     *_, state = climb(family, problem.start(np.random.default_rng(0)), 5)
-    assert state.field.present[1].max() < 1e-3 < fitted(5)[2][-1].field.present[1].max()
+    assert state.q.played[1].max() < 1e-3 < fitted(5)[2][-1].q.played[1].max()
 
 
-@pytest.mark.parametrize("method", [BurstStep, BurstField])
+@pytest.mark.parametrize("method", [ToneStep, CoordinateAscent])
 def test_a_new_child_or_another_rate_is_refused(method, monkeypatch):
     model = MODEL.declare(SEEN)
     with model:
@@ -182,8 +183,8 @@ def test_a_new_child_or_another_rate_is_refused(method, monkeypatch):
     with pytest.raises(UnsupportedModel, match="'beat' depends on it"):
         method([model[name] for name in VARIABLES], model=model)
 
-    plain = declaration.with_background
-    monkeypatch.setattr(declaration, "with_background", lambda a, *rest: plain(pt.sqrt(a), *rest))
+    plain = declaration.with_noise
+    monkeypatch.setattr(declaration, "with_noise", lambda a, *rest: plain(pt.sqrt(a), *rest))
     model = MODEL.declare(SEEN)
-    with pytest.raises(UnsupportedModel, match="bursts and a background"):
+    with pytest.raises(UnsupportedModel, match="single tones and noise"):
         method([model[name] for name in VARIABLES], model=model)

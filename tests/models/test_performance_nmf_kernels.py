@@ -1,28 +1,28 @@
-"""The kernels of bursts and of the generalised inverse Gaussian, against SciPy and their twins."""
+"""The kernels of single tones and of the generalised inverse Gaussian, against SciPy."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from amtzoo.inference.poisson.gamma_chain import GammaChain
-from amtzoo.models.performance_nmf.inference.burst_kernels import (
-    allocate_bursts,
-    break_sticks,
-    burst_gains,
-    share_bursts,
-)
 from amtzoo.models.performance_nmf.inference.gig_kernels import (
     draw_gig,
     gig_moments,
     sweep_reciprocal_chain,
 )
 from amtzoo.models.performance_nmf.inference.mean_field import call
+from amtzoo.models.performance_nmf.inference.tone_kernels import (
+    activations,
+    draw_allocation,
+    expected_allocation,
+    stick_breaking,
+)
 from tests.support import assert_follows, assert_mean
 
 FRAMES, SHAPE = 7, np.array([14, 2])
 MASSES = np.array([[3.0, 2.0, 4.0], [1.0, 5.0, 0.0], [2.0, 2.0, 2.0], [1.0, 1.0, 1.0]])
 ONSETS = np.array([-0.7, 2.2, 4.5, -40.0])
-PARTS, CENTRES, WIDTHS, LAYERS = LAYOUT = (
+KEYS, CENTRES, WIDTHS, LAYERS = LAYOUT = (
     np.array([0, 1, 0, 1]),
     np.array([0.0, 1.0, 3.0]),
     np.array([1.0, 1.0, 2.5]),
@@ -41,60 +41,60 @@ def twin(kernel, *arguments):
 both = pytest.mark.parametrize("run", [call, twin])
 
 
-def dense_bumps():
-    """Bursts x bumps x frames, from far before the recording to far after it."""
+def dense_components():
+    """Notes x components x frames, from far before the recording to far after it."""
     times = np.arange(-80, 60)
     middles = (ONSETS[:, None] + CENTRES)[..., None]
     return times, MASSES[..., None] * stats.norm.pdf(times, middles, WIDTHS[:, None])
 
 
 def dense_gains():
-    times, bumps = dense_bumps()
+    times, components = dense_components()
     gains = np.zeros((2, FRAMES, 2))
     for r, m in np.ndindex(MASSES.shape):
-        gains[LAYERS[m], :, PARTS[r]] += bumps[r, m, (times >= 0) & (times < FRAMES)]
+        gains[LAYERS[m], :, KEYS[r]] += components[r, m, (times >= 0) & (times < FRAMES)]
     return gains.reshape(SHAPE)
 
 
 def dense_shares(ratios):
-    times, bumps = dense_bumps()
+    times, components = dense_components()
     for r, m in np.ndindex(MASSES.shape):
-        earned = np.full(len(times), BEYOND[PARTS[r]])
-        earned[(times >= 0) & (times < FRAMES)] = ratios.reshape(2, -1, 2)[LAYERS[m], :, PARTS[r]]
-        bumps[r, m] *= earned
-    return bumps.sum(2), (bumps * (times - CENTRES[:, None])).sum(2)
+        earned = np.full(len(times), BEYOND[KEYS[r]])
+        earned[(times >= 0) & (times < FRAMES)] = ratios.reshape(2, -1, 2)[LAYERS[m], :, KEYS[r]]
+        components[r, m] *= earned
+    return components.sum(2), (components * (times - CENTRES[:, None])).sum(2)
 
 
 @both
 def test_the_last_piece_of_a_stick_takes_what_is_left(run):
     sticks = np.array([[0.5, 0.25], [0.1, 0.9]])
-    (masses,) = run(break_sticks, np.array([8.0, 10.0]), sticks, np.array([3, 2]))
+    (masses,) = run(stick_breaking, np.array([8.0, 10.0]), sticks, np.array([3, 2]))
     np.testing.assert_allclose(masses, [[4, 1, 3], [1, 9, 0]])
 
 
 @both
 def test_gains_and_shares_equal_dense_sums(run):
-    (gains,) = run(burst_gains, MASSES, ONSETS, *LAYOUT, SHAPE)
+    (gains,) = run(activations, MASSES, ONSETS, *LAYOUT, SHAPE)
     np.testing.assert_allclose(gains, dense_gains(), atol=1e-7)
     ratios = np.random.default_rng(0).random(SHAPE)
-    shares = run(share_bursts, MASSES, ONSETS, *LAYOUT, ratios, BEYOND)
+    shares = run(expected_allocation, MASSES, ONSETS, *LAYOUT, ratios, BEYOND)
     np.testing.assert_allclose(shares, dense_shares(ratios), atol=1e-5)
 
 
 @both
 def test_allocated_counts_have_the_multinomial_mean_and_lose_none(run):
     rng = np.random.default_rng(0)
-    (gains,) = run(burst_gains, MASSES, ONSETS, *LAYOUT, SHAPE)
+    (gains,) = run(activations, MASSES, ONSETS, *LAYOUT, SHAPE)
     counts = rng.poisson(2 * gains).astype(float)
 
     def draw(beyond):
-        return run(allocate_bursts, rng, MASSES, ONSETS, *LAYOUT, gains, counts, beyond)
+        return run(draw_allocation, rng, MASSES, ONSETS, *LAYOUT, gains, counts, beyond)
 
     expected = np.array(dense_shares(counts / np.maximum(gains, 1e-300)))
     assert_mean([draw(BEYOND) for _ in range(1500)], expected)
     for _ in range(50):
-        by_part = np.bincount(PARTS, draw(0 * BEYOND)[0].sum(1))
-        np.testing.assert_array_equal(by_part, counts.sum(0))
+        by_key = np.bincount(KEYS, draw(0 * BEYOND)[0].sum(1))
+        np.testing.assert_array_equal(by_key, counts.sum(0))
 
 
 @both

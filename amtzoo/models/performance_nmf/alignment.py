@@ -192,8 +192,8 @@ def _refine(match: Match, written: np.ndarray, path: Path) -> Path:
     near = np.arange(max(passage[0] - MARGIN, 0), min(passage[-1] + MARGIN + 1, len(written)))
     pace = np.interp(near, passage, local_pace(written[passage], played))
     centres = np.interp(near, passage, played) / hop
-    heard = np.cumsum(np.pad(match.sustain, [(1, 0), (0, 0)]), axis=0, dtype=float)
-    heard *= SUSTAIN_WEIGHT * hop
+    sustained = np.cumsum(np.pad(match.sustain, [(1, 0), (0, 0)]), axis=0, dtype=float)
+    sustained *= SUSTAIN_WEIGHT * hop
     reach = BAND / hop
     bands = [np.arange(max(int(c - reach), 0), min(int(c + reach), frames)) for c in centres]
     # What it costs to begin at a frame, with the strongest attack before it left unexplained.
@@ -208,15 +208,15 @@ def _refine(match: Match, written: np.ndarray, path: Path) -> Path:
         if i:
             taken = (band[:, None] - bands[i - 1]) * hop
             expected = pace[i - 1] * (written[event] - written[event - 1])
-            options = worth - heard[bands[i - 1]] @ before
+            options = worth - sustained[bands[i - 1]] @ before
             options = options - TEMPO_COST * np.log1p(_surprise(taken, expected))
             options[taken < 0] = -np.inf
             origin = np.where(options.max(1) > arrival, options.argmax(1), -1)
             arrival = np.maximum(options.max(1), arrival)
         attack = match.attack[band] @ match.struck[event] - REFINE_COST
-        worth = arrival + heard[band] @ before + attack
+        worth = arrival + sustained[band] @ before + attack
         origins.append(origin)
-        total = worth + (heard[-1] - heard[band]) @ match.sounding[event]
+        total = worth + (sustained[-1] - sustained[band]) @ match.sounding[event]
         ending = max(ending, (float(total.max()), i, int(total.argmax())))
     _, last, place = ending
     found: list[int] = []

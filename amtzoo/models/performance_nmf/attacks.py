@@ -1,7 +1,7 @@
 """A search for each note's own attack near the time of its chord, where inference then starts.
 
-The conditional updates move an onset by a fraction of a bump's width, so alone they never find a
-soft note that lags a tenth of a second behind the melody.
+The conditional updates move an onset by a fraction of a component's width, so alone they never find
+a soft note that lags a tenth of a second behind the melody.
 """
 
 import numpy as np
@@ -41,9 +41,9 @@ def find_attacks(
         blurred = gaussian_filter1d(shares, BLUR, axis=1) * inside
         gains = np.bincount(cells.ravel(), blurred.ravel(), exposure.size).reshape(exposure.shape)
         gains[:, -1] = noise
-        earned = (rises / (gains @ spectra + 1e-9)) @ spectra.T / exposure
-        noise = gaussian_filter1d(noise * earned[:, -1], BLUR)
-        shares *= gaussian_filter1d(earned.ravel()[cells] * inside, BLUR, axis=1)
+        per_unit = (rises / (gains @ spectra + 1e-9)) @ spectra.T / exposure
+        noise = gaussian_filter1d(noise * per_unit[:, -1], BLUR)
+        shares *= gaussian_filter1d(per_unit.ravel()[cells] * inside, BLUR, axis=1)
         totals = shares.sum(1, keepdims=True) + 1
         shares = (shares + 1e-12) * prior**PULL
         shares *= totals / shares.sum(1, keepdims=True)

@@ -13,6 +13,7 @@ CARD = Card(
     ),
     side_inputs=("score",),
     methods=("mcmc", "vb"),
+    instrument="piano",
     tune=50,
     draws=100,
     departures=(
@@ -21,11 +22,11 @@ CARD = Card(
             "A Poisson likelihood needs counts, and the paper does not say how it gets them.",
         ),
         (
-            "The spectrogram's rises are fitted too, by one more bump at each note's onset.",
+            "The spectrogram's rises are fitted too, by one more Gaussian at each onset.",
             "In the magnitudes alone, the misfit of a loud note pulls its soft neighbours about.",
         ),
         (
-            "Bumps widen as a note goes on, and their prior is a sharp attack and a decay.",
+            "Gaussians widen as a note goes on, and their prior is a sharp attack and a decay.",
             "Table I puts 97% of a note in five frames, and its onset late.",
         ),
         (
@@ -46,7 +47,7 @@ CARD = Card(
         ),
         (
             "Hops are a quarter of a frame, and windows shorten in the treble.",
-            "A bump is at least a hop wide, and high partials differ from piano to piano.",
+            "A Gaussian is a hop wide or more, and high partials differ from piano to piano.",
         ),
         (
             "Counts beyond the ends of the recording are latent; the last stick is 1.",

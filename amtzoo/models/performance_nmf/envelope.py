@@ -1,4 +1,4 @@
-"""The prior of each note's envelope: a row of Gaussian bumps with stick-breaking weights."""
+"""The prior of each note's envelope (11): Gaussian components with stick-breaking weights (12)."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from amtzoo.models.performance_nmf.settings import Settings
 
-PAPER_BUMPS = 30  # M of Table I
-GROWTH = 1.3  # of each bump's width over that of the one before
-SPACING = 1.6  # between bumps, in widths
-FIRST = 1.5  # hops from the onset to the centre of the first bump in the magnitudes
+PAPER_COMPONENTS = 30  # M of Table I
+GROWTH = 1.3  # of each component's width over the one before
+SPACING = 1.6  # between components, in widths
+FIRST = 1.5  # hops from the onset to the centre of the first component in the magnitudes
 SPEAKING = 0.005  # s from the hammer's blow to the sound's steepest rise
 LEAD = 0.3  # hops by which a window, with compression, sees that rise early
 # Of the stick that gives the rises their share. It is firm because no key sounds without an attack:
@@ -24,23 +24,34 @@ LONGEST = 6.0  # s
 
 
 @dataclass(frozen=True, eq=False)
-class Envelopes:
-    """Centres and widths are in hops."""
+class EnvelopePrior:
+    """The layout of the components, as `Tones` describes it, and the Beta priors of the sticks."""
 
     centres: np.ndarray
     widths: np.ndarray
-    layers: np.ndarray  # 1 for a bump in the rises, 0 for one in the magnitudes
-    lengths: np.ndarray  # bumps of each note
-    stick_a: np.ndarray  # notes x (bumps - 1)
+    layers: np.ndarray  # 1 for a component in the rises, 0 for one in the magnitudes
+    lengths: np.ndarray  # components of each note
+    stick_a: np.ndarray  # notes x (components - 1)
     stick_b: np.ndarray
     area: np.ndarray  # under the expected envelope of the magnitudes, for a peak of 1
     energy: np.ndarray  # the same with the rises
 
 
-def envelopes(
+def envelope_prior(
     settings: Settings, hop: float, durations: np.ndarray, pitches: np.ndarray
-) -> Envelopes:
-    """For notes that are expected to be held so many seconds."""
+) -> EnvelopePrior:
+    """The prior of `settings.envelope`. The default is ours: a sharp attack, then a decay.
+
+    Parameters
+    ----------
+    settings : Settings
+    hop : float
+        Seconds between frames.
+    durations : (notes,)
+        Seconds for which each note is expected to be held.
+    pitches : (notes,)
+        MIDI numbers.
+    """
     if settings.envelope == "paper":
         return _paper(len(durations))
     widths = GROWTH ** np.arange(64)
@@ -65,14 +76,18 @@ def envelopes(
     later = masses[:, :0:-1].cumsum(1)[:, ::-1]
     a = firmness * np.ones_like(later)
     b = np.where(later > 0, a * later / np.maximum(masses[:, :-1], 1e-300), 1.0)
-    return Envelopes(centres, widths, layers, lengths, a, b, area, masses.sum(1))
+    return EnvelopePrior(centres, widths, layers, lengths, a, b, area, masses.sum(1))
 
 
-def _paper(notes: int) -> Envelopes:
+def _paper(notes: int) -> EnvelopePrior:
     """(11), (12) and Table I."""
-    numbers = np.arange(PAPER_BUMPS, dtype=float)
+    numbers = np.arange(PAPER_COMPONENTS, dtype=float)
     beta = 10 * np.exp(-numbers / 8) / np.exp(-numbers / 8).sum()
     b = np.tile(beta[:-1], (notes, 1))
-    lengths = np.full(notes, PAPER_BUMPS)
-    widths, layers, ones = np.ones(PAPER_BUMPS), np.zeros(PAPER_BUMPS, int), np.ones(notes)
-    return Envelopes(numbers, widths, layers, lengths, np.ones_like(b), b, ones, ones)
+    lengths = np.full(notes, PAPER_COMPONENTS)
+    widths, layers, ones = (
+        np.ones(PAPER_COMPONENTS),
+        np.zeros(PAPER_COMPONENTS, int),
+        np.ones(notes),
+    )
+    return EnvelopePrior(numbers, widths, layers, lengths, np.ones_like(b), b, ones, ones)

@@ -5,13 +5,14 @@ from typing import Any, ClassVar
 import numpy as np
 import pymc as pm
 
+from amtzoo.inference.compile.graph import free
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.optimise import Variational
 from amtzoo.inference.run.posterior import Posterior
 from amtzoo.inference.run.problem import Summary
 from amtzoo.models.performance_nmf import (
     declaration,
-    notes,
+    decode,
     observe,
     panels,
     start,
@@ -20,8 +21,8 @@ from amtzoo.models.performance_nmf import (
 )
 from amtzoo.models.performance_nmf.card import CARD
 from amtzoo.models.performance_nmf.declaration import VARIABLES
-from amtzoo.models.performance_nmf.inference.burst_field import BurstField
-from amtzoo.models.performance_nmf.inference.steps import BurstStep
+from amtzoo.models.performance_nmf.inference.steps import ToneStep
+from amtzoo.models.performance_nmf.inference.variational import CoordinateAscent
 from amtzoo.models.performance_nmf.settings import Settings
 from amtzoo.models.protocol import Card, Inputs, Panel
 from amtzoo.models.settings import settings
@@ -43,19 +44,17 @@ class PerformanceNMF(Settings):
     def start(self, observation: Observation, rng: np.random.Generator) -> dict[str, Any]:
         return start.start(self, observation, rng)
 
-    def steps(self, model: pm.Model) -> list[BurstStep]:
-        return [BurstStep([model[name] for name in VARIABLES], model=model)]
+    def steps(self, model: pm.Model) -> list[ToneStep]:
+        return ToneStep.of(model, *VARIABLES)
 
     def vb(self, model: pm.Model) -> Variational:
-        return Variational(
-            [BurstField([model[name] for name in VARIABLES], model)], self.iterations
-        )
+        return Variational([CoordinateAscent(free(model, *VARIABLES), model)], self.iterations)
 
     def summaries(self, model: pm.Model) -> list[Summary]:
         return summaries.summaries(self, model)
 
     def decode(self, observation: Observation, posterior: Posterior) -> Transcription:
-        return Transcription(notes.decode_notes(self, observation, posterior))
+        return Transcription(decode.decode_notes(self, observation, posterior))
 
     def panels(self, observation: Observation, posterior: Posterior) -> list[Panel]:
         return panels.panels(self, observation, posterior)

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from amtzoo.errors import InputError
 from amtzoo.inference.observation import Observation
-from amtzoo.models.front_end import SILENT
+from amtzoo.models.parts.front_end import SILENT
+from amtzoo.models.parts.piano_dictionary import KEYS
 from amtzoo.models.performance_nmf.passage import Passage, find_passage
 from amtzoo.models.performance_nmf.settings import Settings
 from amtzoo.models.performance_nmf.spectra import Spectrogram
 from amtzoo.models.performance_nmf.stages import fitted_onsets, stage
-from amtzoo.models.piano_dictionary import KEYS
 from amtzoo.models.protocol import Inputs
 from amtzoo.music.notes import pitch_name
 from amtzoo.music.scores import read_score

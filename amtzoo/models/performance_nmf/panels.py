@@ -5,7 +5,7 @@ import xarray as xr
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
-from amtzoo.models.performance_nmf.notes import amplitudes, draws_of, pitches_of
+from amtzoo.models.performance_nmf.decode import amplitudes, draws_of, pitches_of
 from amtzoo.models.performance_nmf.settings import Settings
 from amtzoo.models.protocol import Panel
 

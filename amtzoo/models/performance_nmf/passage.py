@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amtzoo.models.parts.piano_dictionary import KEYS
 from amtzoo.models.performance_nmf.alignment import Events, Match, agreement, align, local_pace
 from amtzoo.models.performance_nmf.spectra import Spectrogram, piano_spectra
-from amtzoo.models.piano_dictionary import KEYS
 from amtzoo.music.types import Note
 
 

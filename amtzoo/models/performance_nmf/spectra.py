@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amtzoo.models.piano_dictionary import GRID, KEYS, key_energies
+from amtzoo.models.parts.piano_dictionary import GRID, KEYS, key_energies
 from amtzoo.music.spectrogram import Filterbank, hertz
 from amtzoo.music.types import Audio
 
@@ -68,7 +68,7 @@ def key_levels(pitches: np.ndarray) -> np.ndarray:
 
 
 def piano_spectra(bank: Filterbank) -> np.ndarray:
-    """Keys x bins: the magnitudes of real piano notes, each row summing to 1."""
+    """Ours, in place of (5): keys x bins, real piano notes' magnitudes. Each row sums to 1."""
     passed = bank.response(GRID) ** 2
     spectra = [np.sqrt(np.array(energies) @ passed) for energies in key_energies()]
     means = np.array([(x / x.sum(1, keepdims=True)).mean(0) for x in spectra])

@@ -7,11 +7,12 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.optimise import climb
-from amtzoo.models.front_end import SILENT
+from amtzoo.models.parts.front_end import SILENT
+from amtzoo.models.parts.piano_dictionary import KEYS
 from amtzoo.models.performance_nmf.attacks import find_attacks
-from amtzoo.models.performance_nmf.declaration import VARIABLES, declare
-from amtzoo.models.performance_nmf.envelope import envelopes
-from amtzoo.models.performance_nmf.inference.burst_field import BurstField
+from amtzoo.models.performance_nmf.declaration import COMPONENT, VARIABLES, declare
+from amtzoo.models.performance_nmf.envelope import envelope_prior
+from amtzoo.models.performance_nmf.inference.variational import CoordinateAscent
 from amtzoo.models.performance_nmf.passage import Passage
 from amtzoo.models.performance_nmf.settings import Settings
 from amtzoo.models.performance_nmf.spectra import (
@@ -21,7 +22,6 @@ from amtzoo.models.performance_nmf.spectra import (
     piano_spectra,
 )
 from amtzoo.models.performance_nmf.start import start
-from amtzoo.models.piano_dictionary import KEYS
 from amtzoo.music.counts import count_scale, round_with_carry
 
 SUSTAINED = 2  # frames whose maximum a rise must pass, so that beating strings do not count
@@ -33,12 +33,16 @@ LEVEL_SECONDS = 0.3  # standard deviation of the window over which a note's leve
 def stage(
     settings: Settings, spectrogram: Spectrogram, passage: Passage, onsets: np.ndarray | None
 ) -> Observation:
-    """One resolution's counts and priors, for the last stage's onsets (s) or the alignment's."""
+    """One resolution's counts Y and the constants of its priors.
+
+    `onsets` are the means of (16), in seconds, from the stage before. The first stage has None,
+    and takes the alignment's.
+    """
     hop, mask, seen = spectrogram.hop, spectrogram.mask, spectrogram.seen
     values = spectrogram.magnitudes**settings.power
     scale = count_scale(values, seen, hop, settings.counts, 0.0, SILENT**settings.power)
     values = values * scale[:, None]
-    heard = (values * seen).sum(1) / np.maximum(seen.mean(1), 1e-9)
+    frame_counts = (values * seen).sum(1) / np.maximum(seen.mean(1), 1e-9)
     if settings.rise_weight:
         values, seen = _with_rises(values, seen, settings.rise_weight)
     data = round_with_carry(values, seen)
@@ -51,15 +55,19 @@ def stage(
         template /= template.sum(1, keepdims=True)
         rate = settings.template_strength * settings.counts
 
-    shapes = envelopes(settings, hop, passage.durations, passage.pitches)
+    envelope = envelope_prior(settings, hop, passage.durations, passage.pitches)
     frames = ((passage.onsets if onsets is None else onsets) - spectrogram.start) / hop
     # The counts near a note, shared among the notes that are expected to sound there.
-    place = frames.round().astype(int).clip(0, len(heard) - 1)
+    place = frames.round().astype(int).clip(0, len(frame_counts) - 1)
     levels = key_levels(passage.pitches) ** settings.power
-    energy = _peaks(heard, place, shapes.area, levels, hop) * shapes.energy / template.sum(1)[key]
+    energy = (
+        _peaks(frame_counts, place, envelope.area, levels, hop)
+        * envelope.energy
+        / template.sum(1)[key]
+    )
     attacks, sd = frames, np.full(len(frames), settings.onset_sd)
     if onsets is None and settings.rise_weight:
-        rises = slice(len(heard), None)
+        rises = slice(len(frame_counts), None)
         attacks = find_attacks(values[rises], seen[rises], template, key, frames, hop)
         # A note keeps close to its chord unless its own attack lies well away from it.
         away = (attacks - frames) ** 2 / np.hypot(attacks - frames, APART / hop)
@@ -72,12 +80,12 @@ def stage(
             "frequency": spectrogram.bank.frequencies,
             "pitch": pitches,
             "note": np.arange(len(key)),
-            "bump": np.arange(len(shapes.widths)),
-            "stick": np.arange(len(shapes.widths) - 1),
+            COMPONENT: np.arange(len(envelope.widths)),
+            "stick": np.arange(len(envelope.widths) - 1),
         },
         constants={
             "count_scale": np.array(scale[0]),
-            "end": np.array(spectrogram.start + hop * len(heard)),
+            "end": np.array(spectrogram.start + hop * len(frame_counts)),
             "clock": np.array([spectrogram.start, hop]),
             "template": template,
             "template_rate": np.array(float(rate)),
@@ -87,7 +95,7 @@ def stage(
             "start_onset": attacks,
             "start_energy": energy,
             "typical_energy": np.full_like(energy, settings.energy) if settings.energy else energy,
-            **{k: x for k, x in vars(shapes).items() if k not in ("area", "energy")},
+            **{k: x for k, x in vars(envelope).items() if k not in ("area", "energy")},
             "aligned_onset": passage.onsets,
             "aligned_duration": passage.durations,
             "score_onset": passage.score_onsets,
@@ -109,22 +117,22 @@ def _with_rises(values: np.ndarray, seen: np.ndarray, weight: float) -> tuple[np
 
 
 def _peaks(
-    heard: np.ndarray, place: np.ndarray, area: np.ndarray, levels: np.ndarray, hop: float
+    frame_counts: np.ndarray, place: np.ndarray, area: np.ndarray, levels: np.ndarray, hop: float
 ) -> np.ndarray:
     """Each note's counts in its loudest frame, if all notes near it were struck as hard."""
-    sounding = np.zeros(len(heard))
+    sounding = np.zeros(len(frame_counts))
     for first, length, level in zip(place, np.ceil(area).astype(int), levels, strict=True):
         sounding[first : first + length] += level
     width = LEVEL_SECONDS / hop
-    peak = gaussian_filter1d(heard, width)[place] / gaussian_filter1d(sounding, width)[place]
+    peak = gaussian_filter1d(frame_counts, width)[place] / gaussian_filter1d(sounding, width)[place]
     return np.maximum(peak * levels, 0.1)
 
 
 def fitted_onsets(settings: Settings, observation: Observation) -> np.ndarray:
     """The means of the onsets under variational Bayes, in seconds."""
     model = declare(settings, observation)
-    family = BurstField([model[name] for name in VARIABLES], model)
+    family = CoordinateAscent([model[name] for name in VARIABLES], model)
     point = start(settings, observation, np.random.default_rng(0))
     (state,) = deque(climb(family, point, settings.iterations), maxlen=1)
     first, hop = observation.constants["clock"]
-    return first + hop * state.field.onset.mean
+    return first + hop * state.q.onset.mean

@@ -4,7 +4,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from amtzoo.inference.run.problem import Summary
-from amtzoo.models.performance_nmf.inference.burst_kernels import break_sticks
+from amtzoo.models.performance_nmf.inference.tone_kernels import stick_breaking
 from amtzoo.models.performance_nmf.settings import Settings
 
 ATTACK = 0.08  # s after the onset over which a note's intensity is taken
@@ -14,12 +14,12 @@ SOUNDED = 0.97  # share of its envelope after which a note has ended, in (51)
 def summaries(settings: Settings, model: pm.Model) -> list[Summary]:
     (first, hop), played = (model["clock"][i] for i in range(2)), model["played"]
     centres, is_sustain = model["centres"], pt.eq(model["layers"], 0)
-    masses = break_sticks(model["energy"], model["sticks"], model["lengths"])
+    masses = stick_breaking(model["energy"], model["sticks"], model["lengths"])
     gain = model["bases"].sum(1)[model["key"]]
 
-    # (51): the centre of the bump that completes the note.
-    heard = (masses * is_sustain).cumsum(1)
-    duration = hop * pt.maximum(centres[(heard < SOUNDED * heard[:, -1, None]).sum(1)], 1)
+    # (51): the centre of the component that completes the note.
+    sounded = (masses * is_sustain).cumsum(1)
+    duration = hop * pt.maximum(centres[(sounded < SOUNDED * sounded[:, -1, None]).sum(1)], 1)
 
     early = (1 + pt.erf((ATTACK / hop - centres) / (2**0.5 * model["widths"]))) / 2
     level = gain * (masses * early).sum(1) / (ATTACK / hop + 2 * settings.rise_weight)

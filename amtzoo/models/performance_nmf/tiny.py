@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from amtzoo.inference.observation import Observation
+from amtzoo.models.performance_nmf.declaration import COMPONENT
 
 FRAMES, BINS = 6, 3
 
@@ -33,7 +34,7 @@ def tiny(model: Any) -> tuple[Any, Observation]:
             "frequency": np.arange(BINS),
             "pitch": np.array([60, 64]),
             "note": np.arange(3),
-            "bump": np.arange(3),
+            COMPONENT: np.arange(3),
             "stick": np.arange(2),
         },
         constants={

@@ -1,8 +1,11 @@
 """The generalised inverse Gaussian, with density proportional to `x^(p-1) exp(-a x - b / x)`.
 
-The Bessel functions in its moments overflow at the orders that counts give. The kernels work on
-`y = log(x / mode)` instead, whose log density `p y - A (e^y - 1) - B (e^-y - 1)` is concave and is
-0 at its peak, `y = 0`. `a` and `b` must be positive.
+It is the conditional, and the factor (29), of the nonharmonic component. The paper's a and b are
+twice ours.
+
+The Bessel functions in its moments (30) overflow at the orders that counts give. The kernels work
+on `y = log(x / mode)` instead, whose log density `p y - A (e^y - 1) - B (e^-y - 1)` is concave and
+is 0 at its peak, `y = 0`. `a` and `b` must be positive.
 """
 
 from typing import Any
@@ -56,7 +59,10 @@ def _gig_moments(p: Array, a: Array, b: Array) -> Array:
 
 @kernel(pt.dmatrix, twin=_gig_moments)
 def gig_moments(p: Array, a: Array, b: Array) -> Array:
-    """Four rows: the means of `x`, `1 / x` and `log x`, and the entropy."""
+    """The expectations (30) by quadrature, for vectors of parameters.
+
+    Returns four rows: the means of `x`, `1 / x` and `log x`, and the entropy.
+    """
     out = np.empty((4, len(p)))
     for i in range(len(p)):
         mode = _mode(p[i], a[i], b[i])
@@ -118,7 +124,7 @@ def _draw_one(rng: Generator, p: float, a: float, b: float) -> float:
 
 @kernel(pt.dvector, twin=_draw_gig, random=True)
 def draw_gig(rng: Generator, p: Array, a: Array, b: Array) -> tuple[Any, ...]:
-    """Exact draws."""
+    """An exact draw for each entry of the vectors of parameters."""
     out = np.empty(len(p))
     for i in range(len(p)):
         out[i] = _draw_one(rng, p[i], a[i], b[i])
@@ -149,9 +155,21 @@ def _sweep_reciprocal_chain(
 def sweep_reciprocal_chain(
     rng: Generator, links: Array, shape: Array, mean: Array, counts: Array, exposure: Array
 ) -> tuple[Any, ...]:
-    """`sweep_gamma_chain`, where it is the reciprocals of the even links that carry the counts.
+    """A Gibbs sweep of an inverse-gamma chain that carries Poisson counts, held as reciprocals.
 
-    `counts` and `exposure` have an entry for each even link.
+    It draws every g from (9), and every H from (39) or U from (42). The rest is ours, because a
+    stiff chain hardly moves a link at a time: ranges of 2, 4, ... even links are scaled by c, and
+    the odd ones within by 1 / c. Only the ties at a range's two ends change, so c is generalised
+    inverse Gaussian too, and drawing it is a Gibbs step on the group of scalings.
+
+    Parameters
+    ----------
+    links : (2 length - 1,)
+        The value of a `GammaChain`.
+    shape, mean : scalars
+        Its `tie`, which is the paper's α, and its `mean`.
+    counts, exposure : (length,)
+        For each even link, its counts, and those expected of a unit of its reciprocal.
     """
     links, last, tie = links.copy(), len(links) - 1, shape.item()
     for i in range(1, last, 2):

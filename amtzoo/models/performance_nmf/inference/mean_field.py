@@ -1,4 +1,8 @@
-"""The factors of a mean-field approximation: their moments, divergences and draws."""
+"""The families of the factors (29), with their expectations (30), divergences and draws.
+
+A divergence is the Kullback-Leibler divergence from a prior, entry by entry: the factor's term in
+the bound (50).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,6 +35,8 @@ def call(kernel: Kernel, *arguments: Any) -> list[Any]:
 
 @dataclass(frozen=True, eq=False)
 class Gamma:
+    """q(H) and q(v). The paper's b is the scale, 1 / rate."""
+
     shape: Array
     rate: Array
 
@@ -56,6 +62,8 @@ class Gamma:
 
 @dataclass(frozen=True, eq=False)
 class Beta:
+    """q(L)."""
+
     a: Array
     b: Array
 
@@ -79,6 +87,8 @@ class Beta:
 
 @dataclass(frozen=True, eq=False)
 class Normal:
+    """q(τ)."""
+
     mean: Array
     sd: Array
 
@@ -92,9 +102,11 @@ class Normal:
 
 @dataclass(frozen=True, eq=False)
 class InverseChain:
-    """The factors of a `GammaChain(tie, start)` whose even links carry counts as reciprocals.
+    """q(H) or q(U) of the nonharmonic component, and q(g), which the paper leaves out.
 
-    Odd links are gamma. Even ones are generalised inverse Gaussian; `even` has `p`, `a` and `b`.
+    They are the factors of a `GammaChain(tie, start)`, whose links are the reciprocals of the
+    paper's, and whose `tie` is its α. The odd links, 1 / g, are gamma. The even ones are
+    generalised inverse Gaussian, and `even` has their `p`, `a` and `b` as `gig_kernels` takes them.
     """
 
     tie: float
@@ -106,7 +118,11 @@ class InverseChain:
     def given(
         tie: float, start: float, even: Array, counts: Array, exposure: Any
     ) -> "InverseChain":
-        """The best odd factors for these means of the even links, then the best even factors."""
+        """The best odd factors (9) for these means of the even links, then the best even ones.
+
+        Those are (39) or (42), with the sum (38) or (41), written for the reciprocal. `counts` has
+        an entry for each even link, and `exposure` is the sum of the other chain's means.
+        """
         odd = Gamma(np.full(len(even) - 1, 2 * tie), tie * (even[1:] + even[:-1]))
         around = np.concatenate([[1 / start], odd.mean, [0.0]])
         shape = np.append(odd.shape, tie)  # the last link has no child
@@ -114,6 +130,7 @@ class InverseChain:
         return InverseChain(tie, start, odd, (shape - counts, *rates))
 
     def improved(self, counts: Array, exposure: float) -> "InverseChain":
+        """The chain after one more update of all its factors."""
         return self.given(self.tie, self.start, self._moments[0], counts, exposure)
 
     @cached_property

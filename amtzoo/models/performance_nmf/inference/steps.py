@@ -1,73 +1,111 @@
-"""The Gibbs step for a rate of bursts over a background."""
+"""The Gibbs sampler of performance-nmf. Numbers in brackets are the paper's equations."""
 
+import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.compile.graph import Tensor, params
+from amtzoo.inference.compile.graph import Tensor, children, params, replace_within
 from amtzoo.inference.compile.step import Step, Update
 from amtzoo.inference.poisson.count_kernels import allocate
-from amtzoo.models.performance_nmf.inference.burst_kernels import allocate_bursts
-from amtzoo.models.performance_nmf.inference.bursts import Bursts
 from amtzoo.models.performance_nmf.inference.gig_kernels import sweep_reciprocal_chain
+from amtzoo.models.performance_nmf.inference.likelihood import ToneModel
+from amtzoo.models.performance_nmf.inference.tone_kernels import draw_allocation
 
 
-class BurstStep(Step):
-    """Allocate the counts to parts and then to bumps, and draw everything from its conditional.
+class ToneStep(Step):
+    """Draw any of the variables of the rate (17) from their full conditionals.
 
-    The variables come in the order of `bursts.ROLES`. Counts in masked cells and beyond the first
-    and last frame are drawn too: a whole bump has the same exposure at any onset, so the onset's
-    conditional is normal and the sticks' are beta.
+    The paper has only variational Bayes. Each conditional here is the paper's factor, with drawn
+    counts in place of the expected ones Y C, and the latest values in place of expectations.
+    The allocation is a multinomial draw from its own conditional, and is dropped at the end.
+
+    Counts in masked cells and beyond the first and last frame are drawn too, as missing data. A
+    whole Gaussian then has the same exposure at any onset, which makes (35) exact.
     """
 
     def update(self, update: Update, *rvs: Tensor) -> None:
-        bursts = Bursts.of(self.model, rvs, self.name)
-        factors = bursts.factors
+        parts = ToneModel.of(self.model, self.name)
+        played, factors, tones = parts.check(rvs, self.name), parts.factors, parts.tones
+
+        # (27), summed over each key's tones and their components.
         by_frame, by_bin = update.draw(allocate, *factors.cells(), factors.gains, factors.spectra)
 
         exposure = update.now(factors.spectrum_exposure())
-        shape, scale = params(bursts.spectra)
-        update.set(bursts.spectra, update.gamma(shape + by_bin[:-1], 1 / scale + exposure[:-1]))
-        _draw_chain(update, bursts.background, by_bin[-1], exposure[-1])
+        if update.samples(parts.bases):
+            _draw_gamma(update, parts.bases, by_bin[:-1], exposure[:-1])  # (36)
+        if update.samples(parts.noise):
+            _draw_chain(update, parts.noise, by_bin[-1], exposure[-1])  # (9), (39)
         exposure = update.now(factors.gain_exposure())
-        _draw_chain(update, bursts.background_gain, by_frame[:, -1], exposure[:, -1])
+        if update.samples(parts.noise_gain):
+            _draw_chain(update, parts.noise_gain, by_frame[:, -1], exposure[:, -1])  # (13), (42)
 
-        # The draws above leave the unseen counts out, so these must come after them.
-        whole = bursts.spectra.sum(1)
-        unseen = update.poisson(bursts.gains * pt.maximum(whole - exposure[:, :-1], 0))
-        counts, lags = update.draw(
-            allocate_bursts,
-            bursts.masses,
-            bursts.onset,
-            *bursts.layout,
-            bursts.gains,
-            by_frame[:, :-1] + unseen,
-            whole,
+        # (31), within each key. The draws above leave the unseen counts out, so these come after.
+        whole = parts.bases.sum(1)
+        unseen = update.poisson(parts.activation * pt.maximum(whole - exposure[:, :-1], 0))
+        counts, moments = update.draw(
+            draw_allocation, tones, parts.activation, by_frame[:, :-1] + unseen, whole
         )
-        parts, _, widths, _ = bursts.layout
-        _draw_energy(update, bursts, counts.sum(1), whole[parts])
-
-        mean, sd = params(bursts.onset)
-        precision = sd**-2.0 + (counts / widths**2).sum(1)
-        centre = (mean / sd**2 + (lags / widths**2).sum(1)) / precision
-        update.rng, onset = update.rng.normal(update.now(centre), update.now(precision**-0.5))
-        update.set(bursts.onset, onset)
-
-        a, b = params(bursts.sticks)
-        later = counts.sum(1, keepdims=True) - counts.cumsum(1)[:, :-1]
-        is_broken = pt.arange(later.shape[1]) < bursts.lengths[:, None] - 1
-        update.set(bursts.sticks, update.beta(a + counts[:, :-1] * is_broken, b + later))
+        if played is not None:
+            _draw_played(update, parts, played, counts.sum(1), whole[tones.keys])
+        if update.samples(parts.energy):
+            _draw_gamma(update, parts.energy, counts.sum(1), whole[tones.keys])  # (44)
+        if update.samples(tones.onsets):
+            _draw_onsets(update, parts, counts, moments)
+        if update.samples(parts.sticks):
+            _draw_sticks(update, parts, counts)
 
 
-def _draw_energy(update: Update, bursts: Bursts, counts: Tensor, exposure: Tensor) -> None:
-    """Presence with the energy integrated out, then the energy."""
-    shape, rate, chance = bursts.energy_priors()
-    evidence = pt.log(chance) + shape * pt.log(rate) - pt.gammaln(shape)
-    evidence += pt.gammaln(shape + counts) - (shape + counts) * pt.log(rate + exposure)
-    update.rng, present = update.rng.binomial(1, update.now(pt.sigmoid(evidence[1] - evidence[0])))
-    update.set(bursts.present, present)
-    shape, scale = params(bursts.energy)
-    update.set(bursts.energy, update.gamma(shape + counts, 1 / scale + exposure))
+def _draw_gamma(update: Update, rv: Tensor, counts: Tensor, exposure: Tensor) -> None:
+    """(36) and (44): Gamma(shape + counts, rate + exposure)."""
+    shape, scale = params(rv)
+    update.set(rv, update.gamma(shape + counts, 1 / scale + exposure))
 
 
 def _draw_chain(update: Update, links: Tensor, counts: Tensor, exposure: Tensor) -> None:
+    """(9) for the auxiliary g, then (39) or (42) for the nonharmonic component itself."""
     tie, mean, _ = params(links)
     update.set(links, update.draw(sweep_reciprocal_chain, links, tie, mean, counts, exposure)[0])
+
+
+def _draw_played(
+    update: Update, parts: ToneModel, played: Tensor, counts: Tensor, exposure: Tensor
+) -> None:
+    """Ours: whether each note was played, by Bayes' rule between the two priors of its energy.
+
+    An energy that this step draws next is integrated out, which makes the two one blocked draw.
+    Any other is conditioned on.
+    """
+    if update.samples(parts.energy):
+        shape, rate, chance = parts.energy_priors(played)
+        log_joint = pt.log(chance) + shape * pt.log(rate) - pt.gammaln(shape)
+        log_joint += pt.gammaln(shape + counts) - (shape + counts) * pt.log(rate + exposure)
+    else:
+        density = pt.zeros(())
+        if children(parts.model, played):
+            density = pm.logp(parts.energy, parts.energy, warn_rvs=False)
+        log_joint = [
+            pt.log(chance) + replace_within(parts.model, density, {played: state})
+            for state, chance in parts.cases(played)
+        ]
+    update.rng, drawn = update.rng.binomial(1, update.now(pt.sigmoid(log_joint[1] - log_joint[0])))
+    update.set(played, drawn)
+
+
+def _draw_onsets(update: Update, parts: ToneModel, counts: Tensor, moments: Tensor) -> None:
+    """(45) to (47), with a width φ for each component: τ is normal."""
+    onsets, widths = parts.tones.onsets, parts.tones.widths
+    mean, sd = params(onsets)
+    precision = sd**-2.0 + (counts / widths**2).sum(1)
+    centre = (mean / sd**2 + (moments / widths**2).sum(1)) / precision
+    update.rng, drawn = update.rng.normal(update.now(centre), update.now(precision**-0.5))
+    update.set(onsets, drawn)
+
+
+def _draw_sticks(update: Update, parts: ToneModel, counts: Tensor) -> None:
+    """(48), (49): L is Beta(a + its component's counts, b + those of the later ones).
+
+    The sticks from a tone's last component on do not enter the rate, and keep their prior.
+    """
+    a, b = params(parts.sticks)
+    later = counts.sum(1, keepdims=True) - counts.cumsum(1)[:, :-1]
+    is_broken = pt.arange(later.shape[1]) < parts.lengths[:, None] - 1
+    update.set(parts.sticks, update.beta(a + counts[:, :-1] * is_broken, b + later))

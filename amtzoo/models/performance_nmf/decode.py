@@ -4,7 +4,7 @@ import numpy as np
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
-from amtzoo.models.activations import with_velocities
+from amtzoo.models.parts.activations import with_velocities
 from amtzoo.models.performance_nmf.settings import Settings
 from amtzoo.models.performance_nmf.spectra import key_levels
 from amtzoo.music.types import Note
@@ -30,6 +30,7 @@ def amplitudes(intensity: np.ndarray, pitches: np.ndarray) -> np.ndarray:
 def decode_notes(
     settings: Settings, observation: Observation, posterior: Posterior
 ) -> tuple[Note, ...]:
+    """A note for each of the score's, from the posterior means. Its length is (51)."""
     constants, pitches = observation.constants, pitches_of(observation)
     first, end = constants["clock"][0], float(constants["end"])
     probability, intensity = posterior.average("played"), posterior.average("intensity")
