@@ -18,12 +18,12 @@ from amtzoo.inference.compile.compiled import twins
 from amtzoo.inference.compile.graph import UnsupportedModel
 from amtzoo.inference.diagnose.checks import geweke
 from amtzoo.models.build import build_problem
+from amtzoo.models.parts.score_settings import sharps_of
 from amtzoo.models.registry import make_model
 from amtzoo.models.rhythm_hmm.inference.steps import TimingStep
 from amtzoo.models.rhythm_hmm.observe import SHIPPED
 from amtzoo.models.rhythm_hmm.tiny import tiny
 from amtzoo.models.rhythm_hmm.train import TABLES
-from amtzoo.models.score_settings import sharps_of
 from amtzoo.music.midi import write_midi
 from amtzoo.music.notes import write_notes
 from amtzoo.music.scores import read_score
@@ -114,7 +114,7 @@ def test_it_passes_the_full_check(curve):
 def test_the_step_refuses_a_child_that_it_does_not_cover():
     small, events = make_model("rhythm-hmm").tiny()
     with small.declare(events) as model:
-        pm.Potential("bonus", model["place"].sum())
+        pm.Potential("bonus", model["place"].sum() ** 2)
         with pytest.raises(UnsupportedModel, match="bonus"):
             TimingStep([model[name] for name in CHAINS])
 

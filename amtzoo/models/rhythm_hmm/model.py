@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-import xarray as xr
 
 from amtzoo.inference.compile.graph import Tensor, params
 from amtzoo.inference.compile.step import Step
@@ -16,10 +16,10 @@ from amtzoo.inference.run.posterior import Posterior
 from amtzoo.inference.run.problem import Ascent, Summary
 from amtzoo.models.build import fit_stage
 from amtzoo.models.protocol import Card, Example, Inputs, Panel
-from amtzoo.models.rhythm_hmm import declaration, observe, score, tiny, train
+from amtzoo.models.rhythm_hmm import declaration, decode, observe, panels, start, tiny, train
 from amtzoo.models.rhythm_hmm.card import CARD
+from amtzoo.models.rhythm_hmm.inference.distributions import Timing
 from amtzoo.models.rhythm_hmm.inference.steps import GradientStep, TimingStep
-from amtzoo.models.rhythm_hmm.inference.timing import HeldChain, Timing
 from amtzoo.models.rhythm_hmm.settings import Settings
 from amtzoo.models.rhythm_hmm.vocabulary import TICKS
 from amtzoo.models.settings import settings
@@ -51,25 +51,19 @@ class RhythmHMM(Settings):
         return declaration.declare(self, observation)
 
     def start(self, observation: Observation, rng: np.random.Generator) -> dict[str, Any]:
-        """A random walk through the bars. The first step draws all three chains afresh."""
-        tables, lag = observation.constants, np.zeros(len(observation.data), int)
-        place = HeldChain.rv_op.draw(rng, tables["initial"], tables["moves"], lag)
-        if self.curve == "walk":
-            return {"lag": lag, "place": place, "tempo": lag + len(tables["beat_seconds"]) // 2}
-        bends = tables["bends"] + rng.normal(0, 0.01, len(tables["bends"]))
-        return {"lag": lag, "place": place, "tempo": lag, "bends": bends}
+        return start.start(self, observation, rng)
 
     def steps(self, model: pm.Model, maximise: bool = False) -> list[Step]:
-        options: dict[str, Any] = {"model": model, "maximise": maximise}
-        steps: list[Step] = [TimingStep([model[x] for x in ("lag", "place", "tempo")], **options)]
+        steps: list[Step] = [*TimingStep.of(model, "lag", "place", "tempo", maximise=maximise)]
         if self.curve == "polynomial":
-            covariance = declaration.curve_covariance(self, model["basis"].get_value())
-            guess = pt.as_tensor(covariance)
-            steps += [GradientStep([model["bends"]], guess, **options) for _ in range(CURVE_MOVES)]
+            guess = pt.as_tensor(declaration.curve_covariance(self, model["basis"].get_value()))
+            curve = partial(GradientStep.of, model, "bends", covariance=guess, maximise=maximise)
+            if first := curve():
+                steps += first + [step for _ in range(CURVE_MOVES - 1) for step in curve()]
         return steps
 
     def em(self, model: pm.Model) -> Ascent:
-        """Viterbi, which is exact for the walk; with the polynomial, the paper's alternation."""
+        """(1) by Viterbi, which is exact for the walk, or by the paper's alternation."""
         path = [Summary(name, model[name], ("chord",), large=True) for name in ("lag", "place")]
         rounds = 1 if self.curve == "walk" else ALTERNATIONS
         return Ascent(self.steps(model, maximise=True), rounds, summaries=path)
@@ -94,17 +88,10 @@ class RhythmHMM(Settings):
         path = {name: best.average(name).astype(int) for name in ("lag", "place")}
         path["beat_seconds"] = best.average("beat_seconds")
         values = None if posterior.is_point else posterior.average("note_value")
-        return score.write_down(self, observation, path, values)
+        return decode.write_down(self, observation, path, values)
 
     def panels(self, observation: Observation, posterior: Posterior) -> list[Panel]:
-        levels = {"5%": 0.05, "median": 0.5, "95%": 0.95}
-        draws = posterior.trace["beats_a_minute"].values
-        band = np.quantile(draws, list(levels.values()), axis=(0, 1))
-        coords = {"quantile": list(levels), "time": observation.coords["mark"]}
-        tempo = xr.DataArray(band, coords, name="beats a minute")
-        if posterior.is_point:
-            return [Panel("Tempo", "The best tempo curve.", tempo[1:2], "lines")]
-        return [Panel("Tempo", "The median tempo and its 90% credible band.", tempo, "lines")]
+        return panels.panels(observation, posterior)
 
     def train(self, examples: Sequence[Example]) -> Tables:
         return train.train(examples)

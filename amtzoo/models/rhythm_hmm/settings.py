@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Literal
 
-from amtzoo.models.score_settings import ScoreSettings
+from amtzoo.models.parts.score_settings import ScoreSettings
 from amtzoo.models.settings import setting, settings
 
 

@@ -1,18 +1,18 @@
-"""From one path through the bars to written notes and beats."""
+"""From one path through the bars to written notes and beats: step (5) of section 2.2."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from amtzoo.inference.observation import Observation
+from amtzoo.models.parts.score_settings import sharps_of
 from amtzoo.models.rhythm_hmm.observe import notes_of
 from amtzoo.models.rhythm_hmm.settings import Settings
 from amtzoo.models.rhythm_hmm.vocabulary import BARS, METERS, TICKS, beats_in
-from amtzoo.models.score_settings import sharps_of
 from amtzoo.music.types import Beat, Note, Score, Transcription
 
 STRAY_SECONDS = 0.08  # from audio, a loose chord so far from every anchor is left out of the score
-RINGING = {"midi": 0.0, "audio": 0.08}  # s for which a note is heard after its key's release
+RINGING = {"midi": 0.0, "audio": 0.08}  # s for which a note still sounds after its key's release
 LINE_SEMITONES, LEGATO = 5, 3.0  # the widest step in one line, and the longest overlap as a factor
 HELD = 0.85  # share of its written length for which a key is taken to be held
 
@@ -23,8 +23,17 @@ def write_down(
     path: dict[str, np.ndarray],
     values: np.ndarray | None,
 ) -> Transcription:
-    """`path` has each chord's `lag`, `place` and `beat_seconds`. `values` is chords x ticks, the
-    probability of each value for the move into a chord, with 0 ticks for a loose one."""
+    """The input's notes with their places in the score, the beats, and the score itself.
+
+    Parameters
+    ----------
+    settings : Settings
+    observation : Observation
+    path : dict of (chords,)
+        Each chord's `lag`, `place` and `beat_seconds`.
+    values : (chords, ticks), or None for a point estimate
+        The probability of each note value for the move into a chord, with 0 ticks for a loose one.
+    """
     tables, times = observation.constants, observation.coords["chord"]
     anchors = np.flatnonzero(path["lag"] == 0)
     place, pace = path["place"][anchors], path["beat_seconds"][anchors] / TICKS
@@ -64,8 +73,8 @@ def write_down(
             in_score = note if sure is None else _with_probability(note, float(sure[chord]))
             written.setdefault((begin, note.pitch), in_score)
             if sure is not None:
-                heard = in_score.probability if note.probability is None else note.probability
-                note = replace(note, probability=heard, posterior=float(sure[chord]))
+                probability = in_score.probability if note.probability is None else note.probability
+                note = replace(note, probability=probability, posterior=float(sure[chord]))
         notes.append(note)
 
     beats = tuple(
