@@ -12,12 +12,12 @@ import pandas as pd
 
 from amtzoo.files import write_text
 from amtzoo.harness.inputs import read_recording
+from amtzoo.models.parts.piano_dictionary import KEYS
 from amtzoo.models.performance_nmf.card import CARD
 from amtzoo.models.performance_nmf.observe import ALIGNMENT
 from amtzoo.models.performance_nmf.passage import find_passage
 from amtzoo.models.performance_nmf.settings import Settings
 from amtzoo.models.performance_nmf.spectra import Spectrogram
-from amtzoo.models.piano_dictionary import KEYS
 from amtzoo.music.scores import read_score
 from amtzoo.music.spectrogram import estimate_tuning
 
