@@ -1,144 +1,28 @@
 """The Python interface. Its options are those of the command line."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from amtzoo.errors import InputError, suggest
+from amtzoo.errors import InputError
 from amtzoo.files import PathLike
+from amtzoo.fitted import Fit, read_reference
 from amtzoo.folders import locked, require_writable
-from amtzoo.harness import metrics
 from amtzoo.harness.calibration import with_reference
-from amtzoo.harness.cautions import model_panels, model_tables
 from amtzoo.harness.check import REPLICATES, Check, check_model
-from amtzoo.harness.inputs import Source, companion, read_recording
-from amtzoo.harness.outputs import require_free, write_outputs
-from amtzoo.harness.result import Result
+from amtzoo.harness.inputs import Source, read_recording
+from amtzoo.harness.outputs import require_free
 from amtzoo.harness.run import Options, run
-from amtzoo.harness.store import read_result, tree_of
+from amtzoo.harness.store import read_result
 from amtzoo.inference.run.problem import Problem
 from amtzoo.models.build import build_problem
-from amtzoo.models.registry import DEFAULT_MODEL, card_of, make_model, model_names
-from amtzoo.models.settings import configure, decoding_settings, former_settings, settings_of
-from amtzoo.music.annotations import read_transcription
-from amtzoo.music.types import Beat, Chord, Note, Transcription
+from amtzoo.models.registry import DEFAULT_MODEL, card_of, make_model
+from amtzoo.music.types import Transcription
 
 if TYPE_CHECKING:
     import pandas as pd
-    import xarray as xr
-
-
-class Fit:
-    """One model fitted to one recording. `fit` and `load` make these."""
-
-    def __init__(self, result: Result, model: Any = None) -> None:
-        self._result, self._model = result, model
-
-    @property
-    def notes(self) -> tuple[Note, ...]:
-        """The kept notes, by onset."""
-        return self._result.transcription.kept
-
-    @property
-    def candidates(self) -> tuple[Note, ...]:
-        """Every note of `notes.csv`, kept or not."""
-        return self._result.transcription.notes or ()
-
-    @property
-    def chords(self) -> tuple[Chord, ...]:
-        return self._result.transcription.chords or ()
-
-    @property
-    def beats(self) -> tuple[Beat, ...]:
-        return self._result.transcription.beats or ()
-
-    @property
-    def diagnostics(self) -> dict[str, Any]:
-        """The contents of `diagnostics.json`."""
-        return self._result.diagnostics
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return dict(self._result.about.settings)
-
-    @property
-    def tables(self) -> dict[str, "pd.DataFrame"]:
-        """The model's own tables, by title."""
-        return dict(self._result.tables)
-
-    @cached_property
-    def idata(self) -> "xr.DataTree":
-        """The contents of `fit.nc`, for ArviZ."""
-        return tree_of(self._result)
-
-    @cached_property
-    def model(self) -> Any:
-        """The model object, with this fit's settings."""
-        about = self._result.about
-        if self._model is None and about.model not in model_names():
-            raise InputError(
-                f"this fit was made with {about.model}, which is not installed, and a fit never "
-                "runs code by itself; name the model: --model FILE.py:CLASS, or load(..., model=)"
-            )
-        made = make_model(self._model or about.model)
-        return make_model(made, former_settings(made) | about.settings)
-
-    @cached_property
-    def problem(self) -> Problem:
-        """The declaration, the sampler's steps and a start, for the data of this fit."""
-        return build_problem(self.model, self._result.observation)[0]
-
-    def evaluate(self, reference: PathLike | Transcription) -> dict[str, float]:
-        """Scores in percent against a file of notes, and the chords and beats beside it."""
-        given = _read_reference(reference, self._result.about.input)
-        assert given is not None
-        return metrics.evaluate(self._result.transcription, given)
-
-    def with_reference(self, reference: PathLike | Transcription | None) -> "Fit":
-        """This fit with scores and calibration in its diagnostics, its plots and its page."""
-        given = _read_reference(reference, self._result.about.input)
-        return Fit(with_reference(self._result, given), self._model)
-
-    def decode(self, **settings: Any) -> "Fit":
-        """Make the notes again with other decoding settings, without sampling."""
-        result, allowed = self._result, decoding_settings(self.model)
-        for name in settings.keys() - allowed:
-            hint = suggest(name, allowed) if allowed else "this model has none"
-            raise InputError(f"'{name}' is not a setting of decoding; {hint}")
-        model = configure(self.model, settings, result.about.model)
-        found = replace(model.decode(result.observation, result.posterior), span=result.about.span)
-        about = replace(result.about, settings=settings_of(model))
-        tables = model_tables(model, result.observation, result.posterior)
-        panels = model_panels(model, result.observation, result.posterior)
-        decoded = replace(result, about=about, transcription=found, panels=panels, tables=tables)
-        return Fit(with_reference(decoded, result.reference), model)
-
-    def save(self, out: PathLike, overwrite: bool = False) -> Path:
-        """Write the notes, `fit.nc`, the diagnostics and the page into the folder `out`."""
-        with locked(folder := Path(out)):
-            if not overwrite:
-                require_free(folder)
-            self._write(folder, overwrite)
-        return folder
-
-    def _write(self, folder: Path, overwrite: bool, inputs: Collection[Path] = ()) -> None:
-        from amtzoo.views.report import report_page
-
-        page = report_page(self._result)
-        write_outputs(self._result, folder, page, overwrite=overwrite, inputs=inputs)
-
-    def __repr__(self) -> str:
-        about, verdict = self._result.about, self.diagnostics["verdict"]
-        return f"<Fit of {about.model} to {about.input}: {len(self.notes)} notes, {verdict}>"
-
-    def _repr_html_(self) -> str:
-        from amtzoo.views.report import notebook_summary
-
-        return notebook_summary(self._result)
 
 
 def fit(
@@ -165,11 +49,55 @@ def fit(
     progress: bool = True,
     **settings: Any,
 ) -> Fit:
-    """Fit a model to a file, or to `(samples, rate)`.
+    """Fit a model to a recording, or to notes.
 
-    `model` is a name, `file.py:Class`, or a model object. Its settings are given as further
-    keywords, or together in `set`. With `out`, the run is checkpointed in that folder and saved
-    there when it ends. A `reference` is used for scores and pictures only.
+    Parameters
+    ----------
+    source : path or (samples, rate)
+        Audio, MIDI, a note table or an output folder; or an array of time x channels, and Hz.
+    model : str or model
+        A name, `file.py:Class`, or a model object.
+    method : {"mcmc", "em", "vb"}, optional
+        "mcmc" by default. The others exist where the model's card lists them.
+    chains, draws, tune : int, optional
+        Chains, and the draws and warm-up sweeps of each. For "em" and "vb", `chains` counts starts.
+    cores : int, optional
+        Processes. The draws do not depend on it.
+    seed : int, optional
+        0 by default.
+    start, duration : float
+        The passage to use, in seconds. Output times still count from the start of the file.
+    beats, score, init : path, optional
+        Side inputs for models that take them: a file, or a folder that has the input's stem.
+    evidence : path or sequence of paths, optional
+        Other systems' notes, for models that weigh them: files or folders, as above.
+    reference : path or Transcription, optional
+        The truth, for scores and pictures. The model never sees it.
+    set : mapping, optional
+        The model's settings.
+    out : path, optional
+        The folder in which the run is checkpointed, and saved when it ends.
+    overwrite, resume : bool
+        Replace the run in `out`, or go on with it.
+    progress : bool
+        Show progress on standard error.
+    **settings
+        The model's settings, as keywords.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        For a bad file, option or setting.
+
+    Examples
+    --------
+    >>> fit = amtzoo.fit("piece.wav", "plca", method="em", duration=2)
+    >>> fit.diagnostics["verdict"]
+    'approximate'
     """
     made = make_model(model, {**(set or {}), **settings})
     options = Options(method, chains, tune, draws, seed, cores, progress)
@@ -181,7 +109,7 @@ def fit(
     recording = read_recording(
         source, card_of(made), start, duration, evidence, beats=beats, score=score, init=init
     )
-    given = _read_reference(reference, recording.name)  # a bad one is found before the work
+    given = read_reference(reference, recording.name)  # a bad one is found before the work
     with locked(folder) if folder else nullcontext():
         if folder and not (overwrite or resume):
             require_free(folder)
@@ -205,7 +133,27 @@ def build(
     set: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Problem:
-    """The PyMC model, its steps and a start, to be sampled by hand."""
+    """Declare a model for a recording, to be sampled by hand.
+
+    Parameters
+    ----------
+    source, model, start, duration, beats, score, init, evidence, set, **settings
+        As for `fit`.
+
+    Returns
+    -------
+    Problem
+        It has the `model` (a `pm.Model`), its `steps`, `starts(chains)` and the `observation`.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> problem = amtzoo.build("piece.wav", "plca", duration=1)
+    >>> tree = pm.sample(
+    ...     10, tune=10, chains=2, cores=1, var_names=["level"],
+    ...     model=problem.model, step=problem.steps, initvals=problem.starts(2),
+    ... )
+    """
     made = make_model(model, {**(set or {}), **settings})
     recording = read_recording(
         source, card_of(made), start, duration, evidence, beats=beats, score=score, init=init
@@ -214,13 +162,50 @@ def build(
 
 
 def model(name: Any = DEFAULT_MODEL, /, **settings: Any) -> Any:
+    """Make a model object, to pass to `fit` or to subclass.
+
+    Parameters
+    ----------
+    name : str or model
+        A name, `file.py:Class`, or a model object.
+    **settings
+        Values in place of the defaults. They are checked here.
+
+    Returns
+    -------
+    model
+        A frozen dataclass of settings, whose methods declare, start, sample and decode.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Mine(type(amtzoo.model("plca"))):
+    ...     spread: float = 1.0
+    >>> amtzoo.model(Mine, adapt=0).adapt
+    0.0
+    """
     return make_model(name, settings)
 
 
 def load(path: PathLike, model: Any = None) -> Fit:
-    """Read an output folder or its `fit.nc`. No code is run.
+    """Read a saved fit. No code in it is run.
 
-    Name the `model` only if it is your own and not installed, and you need `problem` or `decode`.
+    Parameters
+    ----------
+    path : path
+        An output folder, or its `fit.nc`.
+    model : str or model, optional
+        Needed only for `decode` and `problem`, and only if the model is your own.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> amtzoo.load(fit.save("fits/again")).notes == fit.notes
+    True
     """
     return Fit(read_result(path), model)
 
@@ -234,7 +219,28 @@ def check(
     progress: bool = True,
     **settings: Any,
 ) -> Check:
-    """Test that a model's sampler targets its declaration, by Geweke's test and by calibration."""
+    """Test that a model's sampler targets its declaration, by Geweke's test and by calibration.
+
+    Parameters
+    ----------
+    model : str or model
+        As for `fit`. The tests run on its tiny instance.
+    seed : int
+    replicates : int
+        At least 20. More find smaller errors.
+    set, progress, **settings
+        As for `fit`.
+
+    Returns
+    -------
+    Check
+        It has `passed`, `meaning` and `as_dict()`.
+
+    Examples
+    --------
+    >>> amtzoo.check("plca", replicates=20).passed
+    True
+    """
     if seed < 0 or replicates < 20:
         raise InputError("a check takes a seed of 0 or more, and 20 or more replicates")
     return check_model(make_model(model, {**(set or {}), **settings}), seed, replicates, progress)
@@ -249,9 +255,31 @@ def study(
     dry_run: bool = False,
     progress: bool = True,
 ) -> "pd.DataFrame":
-    """Run a study file into the folder `out`, and return its table: a row for each cell.
+    """Run systems x settings x pieces x seeds. Cells that are finished in `out` are kept.
 
-    Cells that are already finished there are kept. `dry_run` only lists the cells.
+    Parameters
+    ----------
+    file : path
+        The study, in TOML.
+    out : path, optional
+        The folder for the cells, tables and plots. Only a dry run can do without it.
+    workers : int, optional
+        Local processes.
+    scheduler : str, optional
+        The address of a Dask cluster, in place of `workers`.
+    dry_run : bool
+        Only list the cells.
+    progress : bool
+        Show progress on standard error.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each cell.
+
+    Examples
+    --------
+    >>> cells = amtzoo.study("study.toml", dry_run=True)
     """
     from amtzoo.harness.study.comparison import comparison_tables
     from amtzoo.harness.study.execute import execute
@@ -277,9 +305,3 @@ def study(
             tables += comparison_tables(plan.cells, records, table, folder)
         write_study(plan, table, tables, folder, earlier)
     return table
-
-
-def _read_reference(given: PathLike | Transcription | None, name: str) -> Transcription | None:
-    if given is None or isinstance(given, Transcription):
-        return given
-    return read_transcription(companion(given, name, "notes"))

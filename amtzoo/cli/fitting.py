@@ -48,6 +48,7 @@ def transcribe(
     from amtzoo import api
     from amtzoo.harness.outputs import folder_names
     from amtzoo.harness.run import Options
+    from amtzoo.inference.compile.graph import UnsupportedModel
     from amtzoo.models.registry import card_of, make_model
 
     # Mistakes that would fail every input are reported once.
@@ -77,7 +78,7 @@ def transcribe(
                 overwrite=overwrite,
                 resume=resume,
             )
-        except InputError as error:
+        except (InputError, UnsupportedModel) as error:
             options.complain(error)
             statuses.append(options.BAD_INPUT)
         except OSError as error:

@@ -52,6 +52,7 @@ def diagnose(
     say(*(f"- {reason}" for reason in found["reasons"]))
     print_table(wording.summary_rows(found))
     print_table(wording.array_rows(found))
+    print_table(wording.step_rows(found))
     if objective := found.get("objective"):
         shown = sorted({*range(0, len(objective), -(-len(objective) // 10)), len(objective) - 1})
         print_table([["iteration", "objective"], *([i + 1, f"{objective[i]:.2f}"] for i in shown)])

@@ -63,6 +63,6 @@ def check_model(
     tests: dict[str, Any] = {"geweke": geweke, "sbc": calibration}
     with threadpool_limits(1):
         for name, test in tests.items():
-            with progress(f"Replicates of the {name} test", show_progress) as report:
+            with progress(f"Replicates of the {name} test", show_progress, timed=True) as report:
                 outcomes[name] = test(problem, rng, replicates, report)
     return Check(card_of(model).name, seed, outcomes)

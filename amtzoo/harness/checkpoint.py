@@ -5,23 +5,30 @@ A run in progress keeps `checkpoint.nc` in its folder. A finished one has the sa
 """
 
 import json
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from amtzoo.errors import InputError
 from amtzoo.harness.netcdf import read_tree, to_tree, write_tree
 from amtzoo.harness.result import About
-from amtzoo.inference.run.chain import Chain
+from amtzoo.inference.observation import Observation
+from amtzoo.inference.run.chain import Chain, has_same_steps, with_new_streams
 from amtzoo.inference.run.posterior import Posterior, labelled, unlabelled
 from amtzoo.inference.run.problem import Problem
-from amtzoo.models.settings import decoding_settings
+from amtzoo.models.registry import parent_names
+from amtzoo.models.settings import configure, decoding_settings, former_settings
 
 CHECKPOINT = "checkpoint.nc"
 FIT = "fit.nc"
+ROUNDING = 1e-6  # relative; features are computed in single precision
+
+log = logging.getLogger(__name__)
 
 
 def state_of(problem: Problem, chains: Sequence[Chain], raw: Posterior) -> dict[str, xr.Dataset]:
@@ -36,13 +43,15 @@ def state_of(problem: Problem, chains: Sequence[Chain], raw: Posterior) -> dict[
     }
 
 
-def large_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
-    return {"mean": posterior.mean, "variance": posterior.variance, "thinned": posterior.thinned}
+def chain_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """What the chains recorded, apart from the trace."""
+    names = ("mean", "variance", "thinned", "sample_stats")
+    return {name: group for name in names if (group := getattr(posterior, name)) is not None}
 
 
 def write(folder: Path, about: About, problem: Problem, chains: Sequence[Chain]) -> None:
     raw = Posterior.of(problem, chains)
-    groups = large_groups(raw) | state_of(problem, chains, raw)
+    groups = chain_groups(raw) | state_of(problem, chains, raw)
     write_tree(folder / CHECKPOINT, to_tree(about, groups), compress=False)
 
 
@@ -56,6 +65,8 @@ class Saved:
 
     def chains(self) -> list[Chain]:
         def of_chain(group: str, index: int) -> xr.Dataset:
+            if group not in self.tree.children:
+                return xr.Dataset()
             return self.tree[group].to_dataset().isel(chain=index)
 
         chains = []
@@ -68,37 +79,109 @@ class Saved:
                     variance=unlabelled(of_chain("variance", i)),
                     trace=unlabelled(of_chain("checkpoint_trace", i)),
                     thinned={int(n): unlabelled(thinned.sel(draw=n)) for n in thinned["draw"]},
+                    stats=unlabelled(of_chain("sample_stats", i).astype(float)),
                     **progress,
                 )
             )
         return chains
 
-    def require_same(self, about: About, model: Any) -> None:
+    def as_fitted(self, model: Any) -> Any:
+        """The model with the former values of the settings whose defaults postdate this run."""
+        stored, defaults = self.about.settings, {x.name: x.default for x in fields(model)}
+        former = {
+            name: value
+            for name, value in former_settings(model).items()
+            if getattr(model, name) == defaults[name]
+            and (name not in stored or (not self.about.revision and stored[name] == _plain(value)))
+        }
+        if not former:
+            return model
+        listed = " ".join(f"--set {name}={value}" for name, value in former.items())
+        log.warning("%s is from an earlier release, so it goes on with %s", self.path, listed)
+        return configure(model, former, self.about.model)
+
+    def taken_up(self, problem: Problem) -> list[Chain]:
+        """The chains, ready to go on. The problem is set to record only what they have recorded."""
+        chains, about = self.chains(), self.about
+        stored = {name: x.shape for name, x in chains[0].point.items()}
+        if stored != {name: x.shape for name, x in problem.point(problem.initvals).items()}:
+            raise self._refusal("it was made with a declaration that has other variables")
+        if chains[0].trace:
+            traced, large = chains[0].trace, chains[0].mean
+            kept = [x for x in problem.summaries if x.name in (large if x.large else traced)]
+            problem.set_summaries(kept)
+            for chain in chains:
+                for name in chain.mean.keys() - {x.name for x in kept}:
+                    del chain.mean[name], chain.variance[name]
+        if has_same_steps(problem, chains[0]):
+            return chains
+        log.warning("%s was made with other steps; its chains go on with today's", self.path)
+        return [
+            with_new_streams(problem, x, about.seed, i, about.tune) for i, x in enumerate(chains)
+        ]
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(
+            f"{self.path}: cannot resume, because {cause}; "
+            "repeat the first command's options, or start again with --overwrite"
+        )
+
+    def _has_observation(self, seen: Observation) -> bool:
+        """Whether these are the stored data and constants, but for another machine's rounding.
+        Constants that models have gained since the first revision do not count."""
+        if "observation" not in self.tree.children:
+            return False
+        stored = unlabelled(self.tree["observation"].to_dataset())
+        constants = unlabelled(self.tree["constants"].to_dataset())
+        new = seen.constants.keys() - constants.keys()
+        if constants.keys() - seen.constants.keys() or (new and self.about.revision):
+            return False
+        pairs = [
+            (stored["data"], seen.data),
+            (stored.get("mask", np.ones_like(seen.seen)), seen.seen),
+        ]
+        pairs += [(x, np.asarray(seen.constants[name])) for name, x in constants.items()]
+        return all(_is_close(*pair) for pair in pairs)
+
+    def require_same(self, about: About, model: Any, observation: Observation) -> None:
         """Refuse to go on with anything that would not give the draws of an unbroken run."""
-
-        def refuse(cause: str) -> InputError:
-            return InputError(
-                f"{self.path}: cannot resume, because {cause}; "
-                "repeat the first command's options, or start again with --overwrite"
-            )
-
+        refuse = self._refusal
+        if not self.about.revision and self.about.model in parent_names(model):
+            about = replace(about, model=self.about.model)  # a subclass then had its parent's name
         if (about.input_hash, about.span) != (self.about.input_hash, self.about.span):
             raise refuse("it was made from another input, or another --start or --duration")
         for name in ("model", "method", "chains", "tune", "seed"):
             if getattr(about, name) != getattr(self.about, name):
                 raise refuse(f"it was made with --{name} {getattr(self.about, name)}")
-        for name, value in json.loads(json.dumps(about.settings)).items():
-            before = self.about.settings.get(name, value)
+        earlier = _plain(former_settings(model)) | self.about.settings
+        for name, value in _plain(about.settings).items():
+            before = earlier.get(name, value)
             if value != before and name not in decoding_settings(model):
                 raise refuse(f"it was made with --set {name}={before}")
         if list(about.evidence.values()) != list(self.about.evidence.values()):
             before = ", ".join(self.about.evidence) or "none"
             raise refuse(f"it was made with other --evidence ({before})")
-        if about.observation_hash != self.about.observation_hash:
+        if about.observation_hash != self.about.observation_hash and not self._has_observation(
+            observation
+        ):
             raise refuse("it was made with other beats, another score or other trained tables")
         done = self.tree["checkpoint_trace"].sizes["draw"] if about.method == "mcmc" else 0
         if about.draws < done:
             raise refuse(f"it already has {done} draws, more than --draws {about.draws}")
+        if self.about.revision and about.definition != self.about.definition:
+            log.warning("%s: the model's class has been edited since this run began", self.path)
+
+
+def _plain(value: Any) -> Any:
+    """A value as it comes back from a file."""
+    return json.loads(json.dumps(value))
+
+
+def _is_close(stored: np.ndarray, now: np.ndarray) -> bool:
+    if now.dtype.kind != "f" or stored.shape != now.shape:
+        return np.array_equal(stored, now)
+    scale = np.abs(now[np.isfinite(now)]).max(initial=0.0)
+    return np.allclose(stored, now, rtol=ROUNDING, atol=ROUNDING * scale, equal_nan=True)
 
 
 def find(folder: Path) -> Saved | None:

@@ -1,6 +1,7 @@
 """Reading what a user gave into the `Inputs` of a model."""
 
 import hashlib
+import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -34,6 +35,7 @@ class Recording:
     digest: str
     inputs: Inputs
     files: tuple[Path, ...] = ()  # that were read, and that no output may replace
+    earlier: dict[str, Any] | None = None  # the diagnostics of the fit whose notes these are
 
     @staticmethod
     def of_audio(name: str, audio: Audio, digest: str = "") -> "Recording":
@@ -63,7 +65,7 @@ def read_recording(
         # A model that takes "notes" asks what was played, so the pedal lengthens nothing.
         inputs = _read_notes(path, start, duration, pedal="notes" not in card.inputs)
         own_name = path.name if stem(path) in path.name else stem(path) + path.suffix
-        recording = Recording(own_name, file_hash(path), inputs)
+        recording = Recording(own_name, file_hash(path), inputs, earlier=_diagnostics_of(path))
     else:
         audio = read_audio(path, start, duration)
         recording = Recording.of_audio(path.name, audio, file_hash(path))
@@ -110,6 +112,17 @@ def _file_of(source: PathLike) -> Path:
         if (Path(source) / name).is_file():
             return Path(source) / name
     raise InputError(f"{source}: this folder has no notes.csv; give a file, or an output folder")
+
+
+def _diagnostics_of(notes: Path) -> dict[str, Any] | None:
+    """The diagnostics in the output folder that holds this file, if it is in one."""
+    if notes.name not in ("notes.csv", "notes.mid", "score.mid"):
+        return None
+    try:
+        found = json.loads(notes.with_name("diagnostics.json").read_bytes())
+    except (OSError, ValueError):
+        return None
+    return found if isinstance(found, dict) and "verdict" in found else None
 
 
 def _read_notes(path: Path, start: float, duration: float | None, pedal: bool) -> Inputs:

@@ -16,7 +16,7 @@ from amtzoo.harness import cautions, checkpoint, footprint, witnesses
 from amtzoo.harness.inputs import Recording
 from amtzoo.harness.netcdf import REVISION
 from amtzoo.harness.predictive import predictive_checks
-from amtzoo.harness.progress import progress
+from amtzoo.harness.progress import progress, stages
 from amtzoo.harness.result import About, Result
 from amtzoo.inference.diagnose.diagnostics import diagnose
 from amtzoo.inference.observation import Observation
@@ -24,7 +24,7 @@ from amtzoo.inference.run.chain import Chain
 from amtzoo.inference.run.optimise import optimise
 from amtzoo.inference.run.posterior import Posterior
 from amtzoo.inference.run.problem import Problem
-from amtzoo.inference.run.sampling import sample, usable_cores, warm_up
+from amtzoo.inference.run.sampling import LEAST_SWEEPS, sample, warm_up
 from amtzoo.memory import require_memory
 from amtzoo.models.build import build_problem
 from amtzoo.models.protocol import Card, Inputs
@@ -32,9 +32,11 @@ from amtzoo.models.registry import card_of, definition_of
 from amtzoo.models.settings import settings_of
 from amtzoo.music.audio import encode_mp3
 from amtzoo.music.spectrogram import estimate_tuning
+from amtzoo.workers import usable_cores
 
 CHECKPOINT_SECONDS = 5.0  # at least, between checkpoints
 SLOW_CHECKPOINT = 0.25  # s; one that takes longer lengthens the wait in proportion
+LONG_SECONDS = 60.0  # of input, beyond which a run names each of its stages
 POINTWISE = ("held_out", "loo")  # the summaries that `extra` may add
 PACKAGES = ("amtzoo", "pymc", "pytensor", "numba", "numpy", "arviz")
 POINT_METHODS = {
@@ -89,41 +91,50 @@ def run(
 
     `extra` adds the log likelihoods of patches as summaries; see `build_problem`.
     """
-    card, began = card_of(model), time.process_time()
+    began = time.process_time()
     saved = checkpoint.find(folder) if folder and resume else None
+    model = saved.as_fitted(model) if saved else model
+    card, inputs, name = card_of(model), recording.inputs, readable_name(recording.name)
     plan = options.resolved(card, saved.about if saved else None)
     points = footprint.kept_points(plan["method"], plan["chains"], plan["draws"])
-    require_memory(recording.name, footprint.before_observing(model, recording.inputs, points))
-    observation = model.observe(recording.inputs)
+    require_memory(recording.name, needed := footprint.before_observing(model, inputs, points))
+    seconds = inputs.span[1] - inputs.span[0]
+    stage = stages(options.progress and seconds > LONG_SECONDS)
+    stage(f"Analysing {seconds / 60:.1f} minutes of {name}; {footprint.estimate(needed)}")
+    observation = model.observe(inputs)
     about = About(
         model=card.name,
         settings=settings_of(model),
-        input=readable_name(recording.name),
+        input=name,
         input_hash=recording.digest,
         observation_hash=observation.digest(with_constants=True),
-        span=recording.inputs.span,
-        versions={name: version(name) for name in PACKAGES},
-        evidence=witnesses.digests(recording.inputs.evidence),
+        span=inputs.span,
+        versions={package: version(package) for package in PACKAGES},
+        evidence=witnesses.digests(inputs.evidence),
         definition=definition_of(model),
         revision=REVISION,
         **plan,
     )
     if saved:
-        saved.require_same(about, model)
+        saved.require_same(about, model, observation)
+    stage("Declaring the model, and finding a start")
     problem, ascent = build_problem(model, observation, about.method, extra)
     with threadpool_limits(1):
         setting_up = time.process_time() - began
-        require_memory(recording.name, footprint.before_fitting(problem, recording.inputs, points))
-        title = "Compiling (a minute or two the first time, then cached)"
+        require_memory(recording.name, needed := footprint.before_fitting(problem, inputs, points))
+        stage(f"Ready to fit; {footprint.estimate(needed)}")
+        resumed = saved.taken_up(problem) if saved and not ascent else None
+        title = "Running each step once, and compiling it if it is new (a minute or two)"
         with progress(title, options.progress) as report:
             warm_up(problem, report)
         if ascent:
-            with progress(f"Fitting {about.input}", options.progress) as report:
+            with progress(f"Fitting {about.input}", options.progress, timed=True) as report:
                 chain, objective = optimise(problem, ascent, about.chains, about.seed, report)
             chains = [chain]
         else:
-            chains = _sample(problem, about, options, folder, saved.chains() if saved else None)
+            chains = _sample(problem, about, options, folder, resumed)
 
+        stage("Decoding and diagnosing")
         began = time.process_time()
         raw = Posterior.of(problem, chains, is_point=ascent is not None)
         patches = [name for name in POINTWISE if extra and name in raw.trace]
@@ -134,17 +145,21 @@ def run(
         diagnostics = _diagnose(model, about, posterior)
         diagnostics |= {"format_version": 1, "span": list(about.span), "cpu_seconds": cpu_seconds}
         diagnostics["warnings"] = [
-            *cautions.sound_warnings(card, recording.inputs.audio),
+            *cautions.sound_warnings(card, inputs.audio),
             *cautions.model_warnings(model, observation, posterior),
         ]
-        if (cents := _tuning(about, observation, recording.inputs)) is not None:
+        diagnostics = cautions.with_earlier_stage(diagnostics, recording.earlier)
+        if (cents := _tuning(about, observation, inputs)) is not None:
             diagnostics["tuning_cents"] = cents
+        if problem.pymc_steps:
+            diagnostics["pymc_steps"] = problem.pymc_steps
         if ascent:
             diagnostics["objective"] = objective.tolist()
         pictures, preview = None, b""
         if options.for_page:
+            stage("Making the predictive checks and the page")
             diagnostics["predictive"], pictures = predictive_checks(problem, posterior, about.seed)
-            preview = encode_mp3(recording.inputs.audio) if recording.inputs.audio else b""
+            preview = encode_mp3(inputs.audio) if inputs.audio else b""
     return Result(
         about,
         observation,
@@ -163,6 +178,7 @@ def run(
 def _sample(
     problem: Problem, about: About, options: Options, folder: Path | None, chains: Any
 ) -> list[Chain]:
+    is_long = about.span[1] - about.span[0] > LONG_SECONDS
     rounds = sample(
         problem,
         chains or about.chains,
@@ -170,9 +186,10 @@ def _sample(
         draws=about.draws,
         seed=about.seed,
         cores=options.cores or usable_cores(),
+        first_round=1 if is_long else LEAST_SWEEPS,  # so that an estimate of the time comes soon
     )
     total, due = about.tune + about.draws, 0.0
-    with progress(f"Sampling {about.input}", options.progress) as report:
+    with progress(f"Sampling {about.input}", options.progress, timed=True) as report:
         try:
             for chains in rounds:
                 done = chains[0].sweeps

@@ -11,7 +11,7 @@ import xarray as xr
 
 from amtzoo.errors import InputError
 from amtzoo.files import PathLike
-from amtzoo.harness.checkpoint import CHECKPOINT, FIT, large_groups
+from amtzoo.harness.checkpoint import CHECKPOINT, FIT, chain_groups
 from amtzoo.harness.netcdf import read_tree, reading, to_tree
 from amtzoo.harness.result import About, Result
 from amtzoo.inference.observation import Observation
@@ -25,7 +25,7 @@ def tree_of(result: Result) -> xr.DataTree:
     arrays = {"data": seen.data, "mask": seen.mask, "held_out": seen.held_out}
     groups = {
         "posterior": result.posterior.trace,
-        **large_groups(result.posterior),
+        **chain_groups(result.posterior),
         "observation": xr.Dataset(
             {name: (seen.dims, x) for name, x in arrays.items() if x is not None}, seen.coords
         ),
@@ -88,6 +88,7 @@ def _result_of(about: About, tree: xr.DataTree) -> Result:
             groups["variance"],
             groups["thinned"],
             is_point=about.method != "mcmc",
+            sample_stats=groups.get("sample_stats"),
         ),
         transcription,
         json.loads(tree.attrs["diagnostics"]),

@@ -31,7 +31,9 @@ def build_problem(
             *(extra(declared, observation) if extra else ()),
         ]
     latest = {summary.name: summary for summary in summaries}
-    return Problem(observation, declared, steps, model.start, list(latest.values())), ascent
+    return Problem(
+        observation, declared, steps, model.start, [*latest.values()], not ascent
+    ), ascent
 
 
 def next_stage(model: Any, settings: Mapping[str, Any] | None = None) -> Any:

@@ -44,10 +44,15 @@ def card_of(model: Any) -> Card:
         methods = ("mcmc", "em") if hasattr(cls, "em") else ("mcmc",)
         side_inputs = ("beats", "score", "init")
         return Card(cls.__name__, title, cls, "", ("audio", "midi"), side_inputs, methods=methods)
-    parents = {base.card.name for base in cls.__mro__[1:] if "card" in vars(base)}  # type: ignore[attr-defined]
-    if card.name in parents:  # a subclass is another model, and never goes by its parent's name
+    if card.name in parent_names(cls):  # a subclass is another model
         return dataclasses.replace(card, name=cls.__name__, title=title or card.title, settings=cls)
     return card
+
+
+def parent_names(model: Any) -> list[str]:
+    """The names on the cards of the classes that a model, or its class, inherits from."""
+    cls = model if isinstance(model, type) else type(model)
+    return [vars(base)["card"].name for base in cls.__mro__[1:] if vars(base).get("card")]
 
 
 def definition_of(model: Any) -> str:

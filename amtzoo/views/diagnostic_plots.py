@@ -11,7 +11,7 @@ from scipy import stats
 from amtzoo.errors import InputError
 from amtzoo.harness.check import Check
 from amtzoo.harness.result import Result
-from amtzoo.inference.diagnose.diagnostics import CRITERIA, classify_cells
+from amtzoo.inference.diagnose.diagnostics import CRITERIA, TAILS, classify_cells
 from amtzoo.views import style
 
 MOST_TRACES = 3
@@ -64,7 +64,12 @@ def plot_rank(result: Result) -> Figure:
 
 def plot_ess(result: Result) -> Figure:
     """ArviZ's plot of how bulk and tail ESS grow with the draws."""
-    return _arviz_figure(result, "plot_ess_evolution", min_ess=CRITERIA.headline_ess, n_points=8)
+    import arviz as az
+
+    with az.rc_context({"stats.ci_prob": max(TAILS)}):  # from which ArviZ takes the tails
+        return _arviz_figure(
+            result, "plot_ess_evolution", min_ess=CRITERIA.headline_ess, n_points=8
+        )
 
 
 def main_array(result: Result) -> str | None:

@@ -60,6 +60,7 @@ def report_page(result: Result) -> str:
         edges=(style.TIME_LEFT, style.TIME_RIGHT),
         scores=[["metric", "value", "definition"], *scores],
         summaries=wording.summary_rows(found),
+        steps=wording.step_rows(found),
         arrays=wording.array_rows(found),
     )
 

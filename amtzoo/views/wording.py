@@ -14,8 +14,8 @@ MEANINGS = {
         "model's real opinion. The model itself can still be wrong about a note."
     ),
     "not converged": (
-        "Chains that began in different places still differ on at least one checked figure, so do "
-        "not quote the probabilities or learned tables as the model's posterior."
+        "The chains fail at least one check of convergence, so do not quote the probabilities or "
+        "learned tables as the model's posterior."
     ),
     "too few draws": (
         "The run was too short to tell whether the chains agree. The notes are a first look, and "
@@ -108,6 +108,16 @@ def array_rows(diagnostics: dict[str, Any]) -> list[list[str]]:
     for name, x in diagnostics.get("arrays", {}).items():
         counts = [str(x[key]) for key in ("constant", "mixing", "disagree")]
         rows.append([name, *counts, f"{x['disagree_share']:.1%}", places(x["where"])])
+    return rows
+
+
+def step_rows(diagnostics: dict[str, Any]) -> list[list[str]]:
+    """What the steps report as a table, whose first row is its header."""
+    rows = [["steps", "value"]]
+    rows += [[f"step of {name}", x] for name, x in diagnostics.get("pymc_steps", {}).items()]
+    rows += [[name, f"{x:.1%}"] for name, x in diagnostics.get("acceptance", {}).items()]
+    if "divergences" in diagnostics:
+        rows.append(["divergences", str(diagnostics["divergences"])])
     return rows
 
 

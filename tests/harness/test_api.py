@@ -1,5 +1,6 @@
 """The Python interface, and what a fit stores."""
 
+import doctest
 import json
 import shutil
 from pathlib import Path
@@ -11,6 +12,7 @@ import pymc as pm
 import pytest
 
 import amtzoo
+from amtzoo import api, fitted, plots
 from amtzoo.harness.calibration import reliability
 from amtzoo.trained import Tables
 
@@ -100,3 +102,14 @@ def test_tables_never_unpickle(tmp_path):
     np.savez(tmp_path / "tables.npz", about=np.array([{"kind": "x"}], object))
     with pytest.raises(amtzoo.InputError, match="not a file of trained tables"):
         Tables.load(tmp_path / "tables.npz", "x")
+
+
+@pytest.mark.long
+def test_the_docstrings_examples_run(piece, saved, tmp_path, monkeypatch):
+    shutil.copytree(piece.parent, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    Path("study.toml").write_text('[[data]]\nloader = "synthetic"\n[[system]]\nmodel = "plca"\n')
+    names = {"amtzoo": amtzoo, "plots": plots, "fit": amtzoo.load(saved)}
+    for module in (api, fitted, plots):
+        failed, tried = doctest.testmod(module, globs=names)
+        assert tried and not failed

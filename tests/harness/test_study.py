@@ -272,3 +272,16 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(write, tmp_p
             process.wait()
     assert done_when_killed[0] < len(alone)
     assert table[SAME].equals(alone[SAME])
+
+
+def test_a_worker_with_other_code_files_no_result(write, tmp_path, monkeypatch, fits):
+    from distributed import LocalCluster
+
+    client = threading.get_ident()
+    monkeypatch.setattr(
+        "amtzoo.harness.study.execute.source_hash", lambda _: str(threading.get_ident() == client)
+    )
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, processes=False, **local) as cluster:
+        table = amtzoo.study(write(DATA + PLCA), tmp_path, scheduler=cluster.scheduler_address)
+    assert table["error"].str.contains("other code than the client").all() and not fits

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pytest
@@ -27,7 +29,7 @@ def test_independent_draws_converge_with_arviz_figures():
     figures = found["variables"]["data_loglik"]
     assert figures["r_hat"] == pytest.approx(float(az.rhat(fit.trace)["data_loglik"]))
     assert figures["ess_tail"] == pytest.approx(
-        float(az.ess(fit.trace, method="tail")["data_loglik"])
+        float(az.ess(fit.trace, method="tail", prob=(0.05, 0.95))["data_loglik"])
     )
     assert figures["mcse_mean"] == pytest.approx(float(az.mcse(fit.trace)["data_loglik"]))
 
@@ -72,3 +74,22 @@ def test_cells_are_counted_apart_and_disagreement_is_placed():
 def test_a_shortcut_is_approximate_however_well_it_mixes():
     found = diagnose(posterior(), tune=100, approximation="A shortcut.")
     assert (found["verdict"], found["reasons"]) == ("approximate", ["A shortcut."])
+
+
+def test_tail_ess_does_not_follow_the_users_rcparams():
+    before = diagnose(posterior(), tune=100)
+    with az.rc_context({"stats.ci_prob": 0.6}):
+        assert diagnose(posterior(), tune=100) == before
+
+
+def test_one_divergence_spoils_the_verdict():
+    diverging, dims = np.zeros((4, 500), bool), ("chain", "draw")
+    rates = np.tile([0.2, np.nan, 0.6, np.nan], (4, 125))
+    stats = xr.Dataset({"diverging": (dims, diverging), "accept_tau": (dims, rates)})
+    found = diagnose(fit := replace(posterior(), sample_stats=stats), tune=100)
+    assert found["verdict"] == "converged"
+    assert found["acceptance"] == {"accept_tau": pytest.approx(0.4)}
+    diverging[2, 7] = True
+    found = diagnose(fit, tune=100)
+    assert (found["verdict"], found["divergences"]) == ("not converged", 1)
+    assert "diverged in 1 of 2000" in found["reasons"][0]

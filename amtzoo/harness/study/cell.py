@@ -27,7 +27,7 @@ from amtzoo.harness.study.patches import Patches
 from amtzoo.harness.train import example_of, train_on
 from amtzoo.harness.witnesses import read_witnesses
 from amtzoo.models.protocol import Inputs
-from amtzoo.models.registry import BUILT_IN, card_of, make_model
+from amtzoo.models.registry import BUILT_IN, card_of, make_model, parent_names
 from amtzoo.models.settings import configure
 from amtzoo.music.annotations import read_note_file
 from amtzoo.music.types import Note, Transcription
@@ -101,7 +101,7 @@ def _hash_of_built_in(model: str | None) -> str:
     folders = {name: package / "models" / name.replace("-", "_") for name in BUILT_IN}
     used = (model, card_of(model).next_stage) if model else ()
     unused = [folder for name, folder in folders.items() if name not in used]
-    unused += [package / "views", package / "cli"]
+    unused += [package / name for name in ("views", "cli", "plots.py", "fitted.py")]
     files = sorted(
         path
         for path in package.rglob("*")
@@ -115,9 +115,8 @@ def source_hash(model: str | None) -> str:
     if model is None or model in BUILT_IN:
         return _hash_of_built_in(model)
     cls = type(make_model(model))
-    cards = [base.card for base in cls.__mro__ if "card" in vars(base)]  # type: ignore[attr-defined]
-    names = [name for card in cards for name in (card.name, card.next_stage) if name in BUILT_IN]
-    built_on = "".join(map(_hash_of_built_in, names or [None]))  # type: ignore[list-item]
+    names = [name for name in (*parent_names(cls), card_of(cls).next_stage) if name in BUILT_IN]
+    built_on = "".join(map(_hash_of_built_in, names)) or _hash_of_built_in(None)
     return built_on + cls.__name__ + file_hash(inspect.getfile(cls))
 
 

@@ -1,20 +1,15 @@
 """Running cells: in this process, in local workers, or on a Dask cluster."""
 
-import os
-import signal
-import threading
-import time
+import platform
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from amtzoo.errors import InputError
 from amtzoo.harness.progress import progress
-from amtzoo.harness.study.cell import Cell, Page, Record, failure, run_cell, store
-from amtzoo.memory import keep_freed_memory
+from amtzoo.harness.study.cell import Cell, Page, Record, failure, run_cell, source_hash, store
+from amtzoo.workers import worker_pool
 
 CONNECT_SECONDS = 15
 
@@ -33,7 +28,7 @@ def execute(
         finished = _in_workers(left, out, page, workers)
     else:
         finished = ((cell, run_cell(cell, out, page, cores=None)) for cell in left)
-    with progress("Cells", show) as report:
+    with progress("Cells", show, timed=True) as report:
         report(len(records) - len(left), len(records))
         for done, (cell, record) in enumerate(finished, len(records) - len(left) + 1):
             records[cell.folder] = record
@@ -44,20 +39,18 @@ def execute(
 def _outcome(future: Any, cell: Cell, out: Path) -> Record:
     try:
         return future.result()
-    except Exception as error:  # the worker itself died
+    except Exception as error:  # the worker itself died, or refused the cell
         return store(cell, out, failure(error))
 
 
 def _in_workers(cells: Sequence[Cell], out: Path, page: Page, workers: int) -> Finished:
     """Each worker is a pool of its own, so that one that dies takes only its own cell with it."""
-    from loky import ProcessPoolExecutor
-
     waiting, idle = list(reversed(cells)), list[Any]()
     running: dict[Any, tuple[Cell, Any]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < workers:
-                pool = idle.pop() if idle else ProcessPoolExecutor(1, initializer=_follow_parent)
+                pool = idle.pop() if idle else worker_pool(1)
                 cell = waiting.pop()
                 running[pool.submit(run_cell, cell, out, page)] = cell, pool
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -72,19 +65,12 @@ def _in_workers(cells: Sequence[Cell], out: Path, page: Page, workers: int) -> F
             pool.shutdown(kill_workers=True)
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    keep_freed_memory()
-    parent = os.getppid()
-
-    def watch() -> None:
-        # On Windows an orphan keeps its dead parent's id.
-        while os.getppid() == parent and psutil.pid_exists(parent):
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+def _run_if_same_code(cell: Cell, code: str, out: Path, page: Page) -> Record:
+    """The cell's folder is named by the client's code, so no other code may fill it."""
+    if source_hash(cell.model) != code:
+        cause = f"the worker on {platform.node()} has other code than the client"
+        raise InputError(f"{cause}; install the same amtzoo and model there, and restart it")
+    return run_cell(cell, out, page)
 
 
 def _on_cluster(cells: Sequence[Cell], out: Path, page: Page, address: str) -> Finished:
@@ -103,6 +89,9 @@ def _on_cluster(cells: Sequence[Cell], out: Path, page: Page, address: str) -> F
             f"--scheduler {address}: {cause}; start it, or check the address"
         ) from None
     with client:
-        futures = {client.submit(run_cell, cell, out, page, pure=False): cell for cell in cells}
+        futures = {
+            client.submit(_run_if_same_code, x, source_hash(x.model), out, page, pure=False): x
+            for x in cells
+        }
         for future in as_completed(futures, loop=client.loop):
             yield futures[future], _outcome(future, futures[future], out)

@@ -14,7 +14,12 @@ import xarray as xr
 from amtzoo.inference.run.posterior import Posterior
 
 HEADLINE = ("data_loglik", "notes_sounding")
+TAILS = (0.05, 0.95)  # quantiles of the tail ESS (Vehtari et al. 2021), whatever ArviZ's rcParams
 PLACES = 5  # worst times and pitches that are listed
+DIVERGED = (
+    "Divergences bias the draws. Warm up for longer, reparametrise the variables of NUTS, "
+    "or add pm.NUTS(variables, target_accept=0.95) to the model's steps."
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Criteria:
     other_r_hat: float = 1.05  # at most, for every element of every other traced summary
     other_ess: float = 100.0
     disagreement: float = 0.02  # at most, as a share of a large array's live cells
+    divergences: int = 0  # at most, after the warm-up
 
 
 CRITERIA = Criteria()
@@ -47,7 +53,8 @@ def summarise(values: xr.DataArray) -> dict[str, Any]:
     moving = xr.DataArray(draws[..., varies], dims=("chain", "draw", "element"), name="x")
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # nearly constant elements have no tail
-        bulk, tail = (az.ess(moving, method=kind).values for kind in ("bulk", "tail"))
+        bulk = az.ess(moving, method="bulk").values
+        tail = az.ess(moving, method="tail", prob=TAILS).values
         found["ess_bulk"], found["ess_tail"] = _finite(np.nanmin(bulk)), _finite(np.nanmin(tail))
         found["ess_bulk_median"] = _finite(np.nanmedian(bulk))
         found["mcse_mean"] = _finite(np.nanmax(az.mcse(moving).values))
@@ -124,6 +131,11 @@ def diagnose(posterior: Posterior, tune: int, approximation: str = "") -> dict[s
         if not mean.attrs["labelled"]
     }
     verdict, reasons, advice = _judge(variables, arrays, chains, draws, tune)
+    stats = summarise_steps(posterior.sample_stats)
+    if (divergences := stats.get("divergences", 0)) > CRITERIA.divergences:
+        verdict = "not converged"
+        reasons.insert(0, f"NUTS diverged in {divergences} of {chains * draws} draws.")
+        advice.insert(0, DIVERGED)
     if approximation:
         verdict, reasons = "approximate", [approximation, *reasons]
     return {
@@ -135,7 +147,22 @@ def diagnose(posterior: Posterior, tune: int, approximation: str = "") -> dict[s
         "draws": draws,
         "variables": variables,
         "arrays": arrays,
+        **stats,
     }
+
+
+def summarise_steps(stats: xr.Dataset | None) -> dict[str, Any]:
+    """The number of divergences, if a step can diverge, and each move's mean acceptance rate."""
+    if stats is None:
+        return {}
+    rates = {str(name): x for name, x in stats.items() if "accept" in str(name) and x.count()}
+    # PyMC's Metropolis reports the ratio of densities, which may exceed 1.
+    found: dict[str, Any] = {
+        "acceptance": {k: float(x.clip(max=1).mean()) for k, x in rates.items()}
+    }
+    if "diverging" in stats:
+        found["divergences"] = int(stats["diverging"].any(stats["diverging"].dims[2:]).sum())
+    return found
 
 
 def _judge(

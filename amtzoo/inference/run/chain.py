@@ -11,10 +11,18 @@ from typing import Any
 import numpy as np
 from pymc.step_methods.compound import CompoundStep
 
-from amtzoo.inference.compile.step import Point
-from amtzoo.inference.run.problem import Problem
+from amtzoo.inference.compile.step import Point, Step
+from amtzoo.inference.run.problem import Problem, start_rng
 
 MOST_THINNED = 8  # whole points kept for each chain; a long chain keeps between 5 and 8
+# Statistics of steps that would differ in a resumed run, or that hold only part of the density.
+UNRECORDED = (
+    "perf_counter_diff",
+    "perf_counter_start",
+    "process_time_diff",
+    "divergences",
+    "model_logp",
+)
 
 
 @dataclass(frozen=True)
@@ -29,10 +37,11 @@ class Chain:
     variance: Point = field(default_factory=dict)
     trace: Point = field(default_factory=dict)  # of the small summaries; draws come first
     thinned: dict[int, Point] = field(default_factory=dict)  # by the number of the draw
+    stats: Point = field(default_factory=dict)  # what the steps report; draws come first
 
     def without_history(self) -> "Chain":
         """What `advance` needs, which does not grow with the draws."""
-        return replace(self, trace={}, thinned={})
+        return replace(self, trace={}, thinned={}, stats={})
 
     def followed_by(self, later: "Chain", tune: int) -> "Chain":
         """This chain's history joined to that of its continuation."""
@@ -42,7 +51,14 @@ class Chain:
         }
         stride = _stride(later.sweeps - tune)
         thinned = {n: p for n, p in (self.thinned | later.thinned).items() if n % stride == 0}
-        return replace(later, trace=trace, thinned=thinned)
+        stats = {}
+        for name, rows in later.stats.items():  # a stored run may lack some
+            unknown = np.full((max(self.sweeps - tune, 0), *rows.shape[1:]), np.nan)
+            before = self.stats.get(name, unknown)
+            stats[name] = np.concatenate(
+                [before if before.shape == unknown.shape else unknown, rows]
+            )
+        return replace(later, trace=trace, thinned=thinned, stats=stats)
 
 
 def _stride(draws: int) -> int:
@@ -62,10 +78,34 @@ def sweep_of(problem: Problem, rng: np.random.Generator, tune: int) -> Any:
 
 
 def begin(problem: Problem, seed: int, index: int, tune: int) -> Chain:
-    """Chain number `index` before its first sweep, with the streams that `pm.sample` gives it."""
+    """Chain number `index` before its first sweep, with the streams that `pm.sample` gives it.
+
+    Only a lone step's stream differs: `pm.sample` has already drawn one number from it.
+    """
     sweep = sweep_of(problem, np.random.default_rng(seed).spawn(index + 1)[index], tune)
-    point = problem.start(np.random.default_rng([seed, index + 1]))
+    point = problem.start(start_rng(seed, index))
     return Chain(point, _to_json(sweep.sampling_state))
+
+
+def has_same_steps(problem: Problem, chain: Chain) -> bool:
+    """Whether a stored chain's streams are those of as many steps, of the same kinds."""
+
+    def kinds(state: dict[str, Any]) -> Any:
+        return [*map(kinds, state["methods"])] if "methods" in state else "step_adapt" in state
+
+    now = sweep_of(problem, np.random.default_rng(0), 0).sampling_state
+    return bool(kinds(_to_json(now)) == kinds(chain.streams))
+
+
+def with_new_streams(problem: Problem, chain: Chain, seed: int, index: int, tune: int) -> Chain:
+    """A chain that goes on from its point with other steps than those that brought it there."""
+    sweep = sweep_of(problem, np.random.default_rng([seed, index + 1, chain.sweeps]), tune)
+    for step in problem.steps:
+        if isinstance(step, Step):
+            step.sweeps = chain.sweeps
+    if chain.sweeps > tune:
+        sweep.stop_tuning()
+    return replace(chain, streams=_to_json(sweep.sampling_state))
 
 
 def advance(problem: Problem, chain: Chain, sweeps: int, tune: int) -> Chain:
@@ -78,13 +118,17 @@ def advance(problem: Problem, chain: Chain, sweeps: int, tune: int) -> Chain:
     mean = {name: x.copy() for name, x in chain.mean.items()}
     variance = {name: x.copy() for name, x in chain.variance.items()}
     rows: dict[str, list[np.ndarray]] = {}
-    thinned = {}
+    thinned, columns = {}, _stat_columns(sweep)
+    stats: dict[str, list[Any]] = {}
     for draw in range(chain.sweeps - tune, end - tune):
         if draw == 0:
             sweep.stop_tuning()
-        point, _ = sweep.step(point)
+        point, reports = sweep.step(point)
         if draw < 0:
             continue
+        for name, places in columns.items():
+            found = [reports[place].get(name, np.nan) for place in places]
+            stats.setdefault(name, []).append(found if len(found) > 1 else found[0])
         for name, value in problem.record(point).items():
             if name in large:
                 _update_moments(mean, variance, name, value, draw + 1)
@@ -92,6 +136,8 @@ def advance(problem: Problem, chain: Chain, sweeps: int, tune: int) -> Chain:
                 rows.setdefault(name, []).append(np.array(value))
         if draw % _stride(end - tune) == 0:
             thinned[draw] = compact(point)
+    binary = [x.name for x in problem.summaries if x.name in mean and x.value.dtype == "bool"]
+    variance |= {name: mean[name] * (1 - mean[name]) for name in binary}
     return Chain(
         point,
         _to_json(sweep.sampling_state),
@@ -101,7 +147,19 @@ def advance(problem: Problem, chain: Chain, sweeps: int, tune: int) -> Chain:
         variance,
         {name: np.stack(values) for name, values in rows.items()},
         thinned,
+        {name: np.array(values, float) for name, values in stats.items()},
     )
+
+
+def _stat_columns(sweep: Any) -> dict[str, list[int]]:
+    """Which of a sweep's reports hold each statistic. As in `pm.sample`, a name that several
+    steps use gains a dimension."""
+    columns: dict[str, list[int]] = {}
+    for place, dtypes in enumerate(sweep.stats_dtypes):
+        for name, dtype in dtypes.items():
+            if np.dtype(dtype).kind in "biuf" and name not in UNRECORDED:
+                columns.setdefault(name, []).append(place)
+    return columns
 
 
 def compact(point: Point) -> Point:
@@ -118,7 +176,7 @@ def compact(point: Point) -> Point:
 
 def _update_moments(mean: Point, variance: Point, name: str, value: np.ndarray, n: int) -> None:
     """Welford's update. The variance of a cell that never changes stays exactly 0."""
-    value = value.astype(np.float32)
+    is_binary, value = value.dtype == bool, value.astype(np.float32)
     if n == 1:
         mean[name], variance[name] = value, np.zeros_like(value)
         return
@@ -126,6 +184,8 @@ def _update_moments(mean: Point, variance: Point, name: str, value: np.ndarray, 
     step -= mean[name]
     step *= np.float32(1 / n)
     mean[name] += step
+    if is_binary:  # its variance follows from its mean; see `advance`
+        return
     step *= step
     step *= np.float32(n)
     variance[name] += step

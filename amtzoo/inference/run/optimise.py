@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from amtzoo.inference.compile.step import Point
 from amtzoo.inference.density import log_posterior
 from amtzoo.inference.run.chain import Chain, advance, begin, compact
-from amtzoo.inference.run.problem import Ascent, Problem
+from amtzoo.inference.run.problem import Ascent, Problem, start_rng
 
 type Report = Callable[[int, int], None]
 
@@ -68,7 +68,7 @@ def _approximate(
     climbs: list[tuple[list[float], Any]] = []
     with threadpool_limits(1):
         for index in range(starts):
-            point, history = problem.start(np.random.default_rng([seed, index + 1])), []
+            point, history = problem.start(start_rng(seed, index)), []
             for state in climb(family, point, ascent.iterations):
                 history.append(state.bound)
                 report(index * ascent.iterations + len(history), starts * ascent.iterations)

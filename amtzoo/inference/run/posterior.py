@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from amtzoo.inference.compile.step import Point
-from amtzoo.inference.run.chain import Chain
+from amtzoo.inference.run.chain import Chain, compact
 from amtzoo.inference.run.problem import Problem
 
 
@@ -18,13 +18,17 @@ class Posterior:
     trace: xr.Dataset  # small summaries: chain, draw, ...
     mean: xr.Dataset  # large summaries: chain, ...
     variance: xr.Dataset
-    thinned: xr.Dataset  # every free variable at a few draws: chain, draw, ...
+    thinned: xr.Dataset  # every variable, free or fixed, at a few draws: chain, draw, ...
     is_point: bool = False
+    sample_stats: xr.Dataset | None = None  # what the steps report: chain, draw, ...
 
     @staticmethod
     def of(problem: Problem, chains: Sequence[Chain], is_point: bool = False) -> "Posterior":
         numbers = sorted(chains[0].thinned)
-        thinned = [_stack([chain.thinned[n] for n in numbers]) for chain in chains]
+        thinned = [
+            _stack([(x := chain.thinned[n]) | compact(problem.implied(x)) for n in numbers])
+            for chain in chains
+        ]
         trace = labelled(problem, [chain.trace for chain in chains], "draw")
         mean = labelled(problem, [chain.mean for chain in chains])
         for summary in problem.summaries:
@@ -40,6 +44,7 @@ class Posterior:
             labelled(problem, [chain.variance for chain in chains]),
             labelled(problem, thinned, "draw").assign_coords(draw=np.array(numbers, int)),
             is_point,
+            _sample_stats(problem, chains),
         )
 
     def average(self, name: str) -> np.ndarray:
@@ -56,6 +61,15 @@ class Posterior:
         ]
 
 
+def _sample_stats(problem: Problem, chains: Sequence[Chain]) -> xr.Dataset | None:
+    if not chains[0].stats:
+        return None
+    stats = labelled(problem, [chain.stats for chain in chains], "draw")
+    if "diverging" in stats:
+        stats["diverging"] = stats["diverging"] == 1
+    return stats.assign_coords(draw=np.arange(stats.sizes["draw"]))
+
+
 def _stack(points: Sequence[Point]) -> Point:
     return {name: np.stack([p[name] for p in points]) for name in points[0]} if points else {}
 
@@ -69,7 +83,8 @@ def labelled(problem: Problem, by_chain: Sequence[Point], *leading: str) -> xr.D
     variables = {}
     for name, values in _stack(by_chain).items():
         own = values.ndim - 1 - len(leading)
-        dims = declared.get(name) or [f"{name}_dim_{i}" for i in range(own)]
+        stated = [*declared.get(name, ()), *[None] * own][:own]
+        dims = [dim or f"{name}_dim_{i}" for i, dim in enumerate(stated)]
         variables[name] = (("chain", *leading, *dims), values)
     dataset = xr.Dataset(variables, {"chain": np.arange(len(by_chain))})
     coords = problem.observation.coords

@@ -1,6 +1,7 @@
 """A declared model with its data, steps and start: everything that a runner needs."""
 
-from collections.abc import Callable, Mapping, Sequence
+import logging
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.step_methods.compound import flatten_steps
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.traversal import graph_inputs
 
-from amtzoo.inference.compile.compiled import Compiled
+from amtzoo.inference.compile.compiled import Compiled, twins
 from amtzoo.inference.compile.graph import (
     Tensor,
     UnsupportedModel,
@@ -21,6 +23,12 @@ from amtzoo.inference.compile.graph import (
 from amtzoo.inference.compile.step import Point
 from amtzoo.inference.density import data_loglik
 from amtzoo.inference.observation import Observation
+from amtzoo.inference.run.fallback import completed, pymc_steps
+from amtzoo.inference.run.simulate import Data, data_rvs, several
+
+MOST_TRACED = 256  # entries of a variable that PyMC samples; a larger one keeps running moments
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -50,7 +58,11 @@ class Ascent:
 
 
 class Problem:
-    """What `amtzoo.build` returns: pass `model`, `steps` and `initvals` to `pm.sample`."""
+    """A declared model with its steps and starts. `amtzoo.build` returns one.
+
+    Pass `model`, `steps` and `starts(chains)` to `pm.sample`. With `fall_back`, a variable that no
+    step samples gets the step that PyMC would choose, and is recorded like a summary.
+    """
 
     def __init__(
         self,
@@ -59,26 +71,60 @@ class Problem:
         steps: Sequence[Any],
         start: Callable[[Observation, np.random.Generator], Mapping[str, Any]],
         summaries: Sequence[Summary],
+        fall_back: bool = False,
     ) -> None:
-        self.observation, self.model, self.steps = observation, model, list(steps)
-        self._start = start
+        self.observation, self.model, self._start = observation, model, start
+        self.steps = [step for step in steps if step is not None]
+        self.pymc_steps: dict[str, str] = {}  # the step that PyMC chose, by the variable's name
+        sampled = {var for step in self.steps for var in step.vars}
+        if left := [rv for rv in model.free_RVs if model.rvs_to_values[rv] not in sampled]:
+            if not fall_back:
+                raise UnsupportedModel(
+                    f"no step samples '{left[0].name}': add one to the model's steps"
+                )
+            summaries = [*summaries, *self._fall_back(left, {x.name for x in summaries})]
         own = [summary for summary in summaries if summary.name == "data_loglik"]
         loglik = own[-1] if own else Summary("data_loglik", data_loglik(model))
-        self.summaries = [loglik, *(x for x in summaries if x.name != loglik.name)]
-        sampled = {var for step in self.steps for var in step.vars}
-        for rv in model.free_RVs:
-            if model.rvs_to_values[rv] not in sampled:
-                raise UnsupportedModel(f"no step samples '{rv.name}': add one to the model's steps")
+        self.set_summaries([loglik, *(x for x in summaries if x.name != loglik.name)])
+
+    def _fall_back(self, rvs: Sequence[Tensor], recorded: Collection[str]) -> list[Summary]:
+        """Add PyMC's steps for these variables, and return their summaries."""
+        for step in pymc_steps(self.model, self.steps, self.point(self.initvals)):
+            method = type(flatten_steps(step)[0]).__name__
+            names = [self.model.values_to_rvs[var].name for var in step.vars]
+            log.warning("no step of the model's covers %s; PyMC chose %s", ", ".join(names), method)
+            self.steps.append(step)
+            self.pymc_steps |= dict.fromkeys(names, method)
+        return [
+            Summary(rv.name, rv, large=np.size(self.initvals[rv.name]) > MOST_TRACED)
+            for rv in rvs
+            if rv.name not in recorded
+        ]
+
+    def set_summaries(self, summaries: Sequence[Summary]) -> None:
+        """Choose what is recorded at each draw."""
+        self.summaries = list(summaries)
         self._record = self.function([summary.value for summary in self.summaries])
 
     @cached_property
+    def _first_start(self) -> Mapping[str, Any]:
+        return self._start(self.observation, np.random.default_rng(0))
+
+    @cached_property
     def initvals(self) -> dict[str, np.ndarray]:
-        """One starting point, by variable name."""
-        return dict(self._start(self.observation, np.random.default_rng(0)))
+        """One starting point, by variable name. Chains that share it flatter R-hat."""
+        return completed(self.model, self._first_start, np.random.default_rng(0))
+
+    def starts(self, chains: int = 4, seed: int = 0) -> list[dict[str, np.ndarray]]:
+        """A different starting point for each chain, as `amtzoo.fit` takes them with this seed."""
+        return [self._start_values(start_rng(seed, index)) for index in range(chains)]
 
     def start(self, rng: np.random.Generator) -> Point:
-        """A chain's own starting point."""
-        return self.point(self._start(self.observation, rng))
+        """A chain's own starting point, as steps take it."""
+        return self.point(self._start_values(rng))
+
+    def _start_values(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        return completed(self.model, self._start(self.observation, rng), rng)
 
     def point(self, values: Mapping[str, Any]) -> Point:
         """Values by variable name as steps take them: in order, typed and transformed."""
@@ -95,13 +141,30 @@ class Problem:
     @cached_property
     def _transforms(self) -> dict[str, Compiled]:
         plain = {rv: rv.type(rv.name) for rv in self.model.free_RVs}
-        return {
-            rv.name: Compiled(
-                list(plain.values()), [substitute(transform.forward(rv, *rv.owner.inputs), plain)]
-            )
-            for rv in plain
-            if (transform := self.model.rvs_to_transforms[rv]) is not None
-        }
+        given = {rv: self.model.rvs_to_values[rv] for rv in self.model.observed_RVs} | plain
+        with twins():
+            return {
+                rv.name: Compiled(
+                    list(plain.values()),
+                    [substitute(transform.forward(rv, *rv.owner.inputs), given)],
+                )
+                for rv in plain
+                if (transform := self.model.rvs_to_transforms[rv]) is not None
+            }
+
+    def implied(self, point: Point) -> Point:
+        """The variables that a point lacks under their own names: those that are transformed, and
+        those of the model's start that `pm.do` or `pm.observe` has fixed."""
+        names, function = self._implied
+        return dict(zip(names, function(point), strict=True)) if names else {}
+
+    @cached_property
+    def _implied(self) -> tuple[list[str], Compiled]:
+        held = {var.name for var in self.model.value_vars}
+        names = dict.fromkeys([*self._first_start, *(rv.name for rv in self.model.free_RVs)])
+        lacking = [name for name in names if name not in held and name in self.model.named_vars]
+        with twins():
+            return lacking, self.function([self.model[name] for name in lacking])
 
     def function(self, expressions: Sequence[Tensor]) -> Compiled:
         """Compile expressions of the model's random variables to a function of a point."""
@@ -113,11 +176,17 @@ class Problem:
         """The summaries at a point."""
         return dict(zip((s.name for s in self.summaries), self._record(point), strict=True))
 
-    def replace_data(self, data: np.ndarray) -> None:
+    def replace_data(self, data: Data) -> None:
         """Put simulated data in place of the observed, keeping every hyperparameter."""
-        observed = [self.model.rvs_to_values[rv] for rv in self.model.observed_RVs]
-        holders = [x for x in graph_inputs(observed) if isinstance(x, SharedVariable)]
-        if len(holders) != 1:
-            raise UnsupportedModel("simulation needs one observed variable, with data in a pm.Data")
-        holders[0].set_value(np.asarray(data, holders[0].dtype))
-        self.observation = replace(self.observation, data=np.asarray(data))
+        for rv, values in zip(data_rvs(self.model), several(data), strict=True):
+            observed = graph_inputs([self.model.rvs_to_values[rv]])
+            holders = [x for x in observed if isinstance(x, SharedVariable)]
+            if len(holders) != 1:
+                raise UnsupportedModel(f"simulation needs the data of '{rv.name}' in a pm.Data")
+            holders[0].set_value(np.asarray(values, holders[0].dtype))
+        self.observation = replace(self.observation, data=np.asarray(several(data)[0]))
+
+
+def start_rng(seed: int, index: int) -> np.random.Generator:
+    """The stream from which chain number `index` draws its start."""
+    return np.random.default_rng([seed, index + 1])
