@@ -1,5 +1,7 @@
 """A model's log likelihood and log posterior, as expressions of its random variables."""
 
+from typing import Any
+
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -17,7 +19,7 @@ def data_loglik(model: pm.Model) -> Tensor:
     factors = Factors.of(model)
     sparse = {}
     if factors:
-        read = getattr(factors.rv.tag, "read_likelihood", Factors.of)
+        read: Any = getattr(factors.rv.tag, "read_likelihood", Factors.of)
         sparse[factors.rv] = read(model).loglik()
     return sum(sparse[rv] if rv in sparse else _logp(rv) for rv in data_variables(model))
 

@@ -98,7 +98,7 @@ class Step(BlockedStep):
         outputs = [self._as_stored(update, rv) for rv in vars]
         outputs += [count for counts in update.moves.values() for count in counts]
         self._moves = [f"accept_{move}" for move in update.moves]
-        self.stats_dtypes_shapes = {name: (np.float64, []) for name in self._moves}
+        self.stats_dtypes_shapes: dict[str, Any] = {name: (np.float64, []) for name in self._moves}
         self.stats_dtypes = [dict.fromkeys(self._moves, np.float64)]
         self._is_random = update.rng is not update.first_rng
         self._function = Compiled(
@@ -128,7 +128,7 @@ class Step(BlockedStep):
             try:
                 return [cls(rvs, model=model, **options)]
             except UnsupportedModel as error:
-                rv = error.variable
+                rv: Tensor = error.variable
                 if rv not in rvs or not rv.dtype.startswith("float") or options.get("maximise"):
                     raise
                 _log.warning("%s, so '%s' is left to PyMC", error, rv.name)
