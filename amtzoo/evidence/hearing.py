@@ -1,12 +1,13 @@
 """Running the network on a recording."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
-from amtzoo.evidence.network import POOL, forward
+from amtzoo.evidence.network import POOL, Weights, forward
 from amtzoo.evidence.spectra import HOP, HOP_S, RATE, level_of, spectra
 from amtzoo.evidence.weights import load_weights
 from amtzoo.files import PathLike
@@ -44,6 +45,10 @@ class Evidence:
     hop_s: float = HOP_S
 
 
+# A model and the harness's warnings both ask about the same recording.
+_of_shipped_weights: WeakKeyDictionary[Audio, Evidence] = WeakKeyDictionary()
+
+
 def hear(audio: Audio, weights: PathLike | None = None) -> Evidence:
     """Run the network, with the shipped weights or those of a file.
 
@@ -54,7 +59,14 @@ def hear(audio: Audio, weights: PathLike | None = None) -> Evidence:
     >>> int(21 + strike.max(axis=0).argmax())
     60
     """
-    arrays = load_weights(weights).arrays
+    if weights is not None:
+        return _run(audio, load_weights(weights).arrays)
+    if audio not in _of_shipped_weights:
+        _of_shipped_weights[audio] = _run(audio, load_weights().arrays)
+    return _of_shipped_weights[audio]
+
+
+def _run(audio: Audio, arrays: Weights) -> Evidence:
     samples = resample(audio, RATE).samples
     samples = samples / level_of(samples)
     frames = len(samples) // HOP + 1

@@ -7,7 +7,7 @@ import numpy as np
 from amtzoo.errors import InputError
 from amtzoo.evidence.network import initial_weights
 from amtzoo.files import PathLike
-from amtzoo.models.tables import Tables
+from amtzoo.trained import Tables
 
 KIND = "set of network weights"
 SHIPPED = Path(__file__).with_name("weights.npz")

@@ -22,10 +22,10 @@ from amtzoo.files import existing_file
 from amtzoo.harness.progress import progress
 from amtzoo.harness.train import is_single_note, pieces_of
 from amtzoo.models.settings import setting, settings
-from amtzoo.models.tables import Tables
 from amtzoo.music.audio import resample
 from amtzoo.music.midi import is_midi, read_midi, read_pedal
 from amtzoo.music.types import Audio
+from amtzoo.trained import Tables
 
 _CHECKPOINT_KIND = "checkpoint of the evidence network"
 _CHECKPOINT_STEPS = 100

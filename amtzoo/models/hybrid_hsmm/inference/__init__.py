@@ -1,0 +1,1 @@
+"""The steps of note chains that are observed through categorical readings."""

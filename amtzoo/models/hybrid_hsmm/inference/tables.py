@@ -1,0 +1,81 @@
+"""Drawing the continuous parameters of the readings' tables."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.step_methods.compound import BlockedStep, StepMethodState
+
+from amtzoo.inference.compile.compiled import Compiled
+from amtzoo.inference.compile.graph import Tensor, children, substitute, values_of
+from amtzoo.inference.compile.step import Point
+from amtzoo.models.hybrid_hsmm.inference.readings import Likelihood
+
+
+class TableStep(BlockedStep):
+    """Draws each entry of some variables from p(entry | notes, readings, the others).
+
+    It is slice sampling (Neal 2003) on PyMC's unconstrained scale. The readings enter through
+    their counts, so that an evaluation does not visit the cells. Any prior and any other child
+    enter through the model's own log density.
+
+    Parameters
+    ----------
+    vars : sequence of continuous random variables
+    notes : tensor
+        The states that the readings observe.
+    widths : sequence of float
+        For each variable, the width of the interval that is shrunk: a few posterior deviations.
+    """
+
+    _state_class = StepMethodState
+
+    def __init__(
+        self,
+        vars: Sequence[Tensor],
+        *,
+        notes: Tensor,
+        widths: Sequence[float],
+        model: pm.Model | None = None,
+    ) -> None:
+        model = pm.modelcontext(model)
+        self.name, self.widths, self.rng = type(self).__name__, widths, np.random.default_rng()
+        self.vars = [model.rvs_to_values[rv] for rv in vars]
+        likelihood, values = Likelihood.of(model, notes), values_of(model)
+        involved = dict.fromkeys([*vars, *(x for rv in vars for x in children(model, rv))])
+        pairs = zip(likelihood.readings, likelihood.terms, strict=True)
+        loglik = sum(term for reading, term in pairs if reading in involved)
+        counts = pt.dmatrix("counts")
+        others = model.logp([x for x in involved if x not in likelihood.readings], sum=False)
+        logp = substitute((counts * loglik).sum(), values) + sum(x.sum() for x in others)
+        self._counts = Compiled(model.value_vars, [substitute(likelihood.counts(), values)])
+        self._logp = Compiled([counts, *model.value_vars], [logp])
+
+    def warm_up(self, point: Point) -> None:
+        self._logp({**point, "counts": self._counts(point)[0]})
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        new = {var.name: np.array(point[var.name]) for var in self.vars}
+        state = {**point, **new, "counts": self._counts(point)[0]}
+        current = float(self._logp(state)[0])
+        for entries, width in zip(new.values(), self.widths, strict=True):
+            for index in np.ndindex(entries.shape):
+                current = self._slice(entries, index, width, current, lambda: self._logp(state)[0])
+        return {**point, **new}, [{}]
+
+    def _slice(
+        self, entries: np.ndarray, index: Any, width: float, current: float, logp: Callable[[], Any]
+    ) -> float:
+        """Change one entry in place, and return the log density there."""
+        start, level = float(entries[index]), current - self.rng.exponential()
+        if not np.isfinite(current):
+            raise ValueError(f"{self.name} began where the model's density is 0")
+        low = start - width * self.rng.random()
+        high = low + width
+        while True:
+            entries[index] = proposal = self.rng.uniform(low, high)
+            if (found := float(logp())) >= level:
+                return found
+            low, high = (proposal, high) if proposal < start else (low, proposal)
