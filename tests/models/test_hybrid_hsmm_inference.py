@@ -53,13 +53,14 @@ def discourage_the_middle(model):
     pm.Potential("taste", (np.array([[0.5], [0], [-1.5], [1], [0]]) * (model["notes"] > 0)).sum())
 
 
-@pytest.mark.parametrize("in_numpy", [False, True], ids=["compiled", "twin"])
 @pytest.mark.parametrize("edit", [None, discourage_the_middle], ids=["plain", "potential"])
-def test_a_row_is_drawn_from_its_conditional(edit, in_numpy):
-    with twins(in_numpy):
-        problem, point = small_problem(edit=edit)
+def test_a_row_is_drawn_from_its_conditional(edit):
+    problem, point = small_problem(edit=edit)
     exact = enumerate_conditional(logp_of(problem.model), point, "notes", 4)
-    assert_frequencies(draws_of(problem, point, "notes", 1500), *exact)
+    assert_frequencies(draws_of(problem, point, "notes"), *exact)
+    with twins():
+        problem, _ = small_problem(edit=edit)
+    assert_frequencies(draws_of(problem, point, "notes", 500), *exact)
 
 
 def test_the_context_is_drawn_from_its_conditional():

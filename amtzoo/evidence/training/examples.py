@@ -46,7 +46,8 @@ class Example(NamedTuple):
 
 def example(material: Material, rng: np.random.Generator) -> Example:
     """A new example: a render or a varied piece of a recording, at times with foreign sound."""
-    if material.recordings and rng.random() < material.real_share:
+    is_real = material.recordings and rng.random() < material.real_share
+    if is_real:
         piano, played = _from_recording(material, rng)
     else:
         piano, played = _rendered(material, rng)
@@ -59,7 +60,7 @@ def example(material: Material, rng: np.random.Generator) -> Example:
         piano, played = np.zeros_like(piano), Performance.of(())
     powers = [np.square(s).reshape(-1, HOP).mean(axis=1) for s in (foreign, piano)]
     of_foreign, of_piano = uniform_filter1d(powers, round(0.5 / HOP_S))[:, _BEFORE:-_AFTER]
-    sound = recorded(piano + foreign, rng)
+    sound = piano + foreign if is_real and rng.random() < 0.4 else recorded(piano + foreign, rng)
     # A passage may be much softer than the recording by whose level it is divided.
     sound *= 10 ** (np.clip(rng.normal(-2, 6), -24, 8) / 20) / level_of(sound)
     wanted = _wanted(played.moved(_BEFORE * HOP_S, 1, 0), of_foreign > of_piano + 1e-3)

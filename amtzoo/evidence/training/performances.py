@@ -67,7 +67,7 @@ def excerpt(piece: Performance, seconds: float, rng: np.random.Generator) -> Per
         melody = rng.uniform(0, 0.6) * (played.pitch - 60)
         velocity = rng.uniform(40, 85) + melody + rng.normal(0, rng.uniform(4, 13), count)
     pedal = played.pedal[(played.pedal[:, 1] > -2) & (played.pedal[:, 0] < seconds)]
-    if not len(piece.pedal) and rng.random() < 0.55:
+    if not len(piece.pedal) and rng.random() < 0.65:
         pedal = _legato_pedal(onset, rng)
     offset, velocity = onset + np.maximum(lengths, 0.04), np.clip(velocity, 15, 120)
     varied = Performance(onset, offset, played.pitch, velocity, pedal)
@@ -93,7 +93,7 @@ def made_up(seconds: float, rng: np.random.Generator) -> Performance:
 
 
 def _line(seconds: float, rng: np.random.Generator) -> Iterator[Note]:
-    steps = [(0,), (0, 0, 0, 2, -2), (1, 2, 2), (-1, -2, -2), (3, 4, 5, -7), range(-14, 15)]
+    steps = [(0,), (0,), (0, 0, 0, 2, -2), (1, 2, 2), (-1, -2, -2), (3, 4, 5, -7), range(-14, 15)]
     doublings = [(), (), (12,), (12, 19, 24), (3, 4, 7, 9, 12, 16), range(-24, 25)]
     moves, doubled = steps[rng.integers(len(steps))], doublings[rng.integers(len(doublings))]
     gap_s = np.exp(rng.uniform(np.log(0.075), np.log(1.5)))

@@ -117,7 +117,7 @@ def play(piano: Piano, played: Performance, length: int, rng: np.random.Generato
     """`length` samples of a performance, with a random tuning, voicing and set of dampers."""
     tuning = rng.uniform(-0.42, 0.42) if rng.random() < 0.25 else rng.normal(0, 0.06)  # semitones
     stretch, detuning = rng.uniform(-0.1, 0.15), rng.uniform(0.01, 0.06)
-    exponent, treble_db = rng.uniform(1.4, 2.2), rng.uniform(-14, 0)
+    exponent, treble_db, bass_db = rng.uniform((1.4, -14, -9), (2.6, 0, 2))
     colouring, faster = rng.uniform(0, 0.7), rng.normal(0.1, 0.35)
     damper_s, damper_lag_s = np.exp(rng.uniform(np.log(0.02), np.log(0.11))), rng.uniform(0, 0.05)
     mellow_hz = np.exp(rng.uniform(np.log(900), np.log(6000)))
@@ -126,7 +126,7 @@ def play(piano: Piano, played: Performance, length: int, rng: np.random.Generato
         height = (pitch - 64) / 44
         semitones = pitch + tuning + stretch * height**3 + rng.normal(0, detuning)
         borrowed = pitch + rng.normal(0, 1.3)  # a neighbour's recording gives another timbre
-        decibels = treble_db * max(height, 0) ** 1.5 + rng.normal(0, 1.8)
+        decibels = (treble_db if height > 0 else bass_db) * abs(height) ** 1.5 + rng.normal(0, 1.8)
         # An echo of a few milliseconds raises some partials and lowers others.
         echo, echo_lag = colouring * rng.uniform(-1, 1), int(rng.integers(8, 160))
         decay = max(faster + rng.normal(0, 0.2), -0.3)
@@ -140,8 +140,8 @@ def play(piano: Piano, played: Performance, length: int, rng: np.random.Generato
             begin = played.onset[i] - _LEAD_S / speed
             damped = played.offset[i] + damper_lag_s if pitch < _FIRST_UNDAMPED_KEY else np.inf
             release_s = damper_s * 2 ** (-0.7 * height)
-            if following < damped:
-                damped, release_s = following, rng.uniform(0.01, 0.08)
+            if following < damped:  # the hammer takes some of a moving string's energy
+                damped, release_s = following, np.exp(rng.uniform(np.log(0.015), np.log(0.4)))
             cutoff_hz = max(mellow_hz * force**2, 440 * 2 ** ((pitch - 69) / 12))
             _add_note(
                 sound,

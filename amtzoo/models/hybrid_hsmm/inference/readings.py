@@ -11,6 +11,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy import ndarray as Array
+from pytensor.tensor.shape import SpecifyShape
 from pytensor.tensor.subtensor import AdvancedSubtensor
 
 from amtzoo.inference.compile.graph import Tensor, is_family, params, uses
@@ -49,6 +50,22 @@ def count_states(notes: Array, patterns: Array, cells: Array, states: Array) -> 
     return counts
 
 
+def _lookup(rv: Tensor) -> tuple[Tensor, list[Tensor]]:
+    """The table and the indices of a `Categorical(table[indices])`; no indices for any other."""
+    node = params(rv)[0].owner if is_family(rv, pm.Categorical) else None
+    if node and isinstance(node.op, AdvancedSubtensor):
+        table, *indices = node.inputs
+        if node.op.idx_list == tuple(range(table.ndim - 1)):
+            return table, indices
+    return None, []
+
+
+def _unshaped(index: Tensor) -> Tensor:
+    """The variable under the check of its shape that `pm.do` adds."""
+    is_check = index.owner and isinstance(index.owner.op, SpecifyShape)
+    return index.owner.inputs[0] if is_check else index
+
+
 @dataclass(frozen=True)
 class Likelihood:
     """All the readings of one array of states."""
@@ -63,17 +80,12 @@ class Likelihood:
     @staticmethod
     def of(model: pm.Model, notes: Tensor) -> "Likelihood":
         """Any other child of `notes` is left to the caller."""
-        lookups = {}
+        lookups: dict[Tensor, tuple[Tensor, list[Tensor]]] = {}
         for rv in model.observed_RVs:
-            node = params(rv)[0].owner if is_family(rv, pm.Categorical) else None
-            if node and isinstance(node.op, AdvancedSubtensor):
-                table, state, *given = node.inputs
-                is_plain = (
-                    node.op.idx_list == tuple(range(1 + len(given))) == (*range(table.ndim - 1),)
-                )
-                is_known = all(other in lookups for other in given)
-                if state is notes and is_plain and is_known and not uses(model, [table], notes):
-                    lookups[rv] = table, given
+            table, indices = _lookup(rv)
+            if indices and _unshaped(indices[0]) is notes and not uses(model, [table], notes):
+                given = [_unshaped(index) for index in indices[1:]]
+                lookups |= {rv: (table, given)} if set(given) <= set(lookups) else {}
         readings = list(lookups)
         data = [model.rvs_to_values[rv] for rv in readings] or [pt.zeros(notes.shape, "int8")]
         patterns, values, cells = patterns_of(pt.stack(data))
