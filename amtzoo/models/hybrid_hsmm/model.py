@@ -48,6 +48,8 @@ class HybridHSMM(Settings):
     """Piano notes from a network's evidence, and from any other transcriber's."""
 
     card: ClassVar[Card] = CARD
+    bins: ClassVar[int] = 0  # for the estimate of memory: no spectrogram, and small states
+    state_bytes: ClassVar[int] = 2
 
     def observe(self, inputs: Inputs) -> Observation:
         return observe(self, inputs)
