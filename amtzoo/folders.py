@@ -50,7 +50,7 @@ def child_name(name: str) -> str:
 def locked(folder: Path) -> Iterator[None]:
     """Hold the folder for one run. The system frees the lock of a process that is killed."""
     require_writable(folder)
-    is_new = not folder.exists()
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     lock = filelock.FileLock(folder / LOCK, blocking=False)
     try:
@@ -69,9 +69,9 @@ def locked(folder: Path) -> Iterator[None]:
         with suppress(OSError):
             (folder / LOCK).unlink()
         lock.release()
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()  # only if nothing was written
+        with suppress(OSError):
+            for path in created:
+                path.rmdir()  # only if nothing was written
 
 
 def recorded(folder: Path) -> dict[str, Hashes]:

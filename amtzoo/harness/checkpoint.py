@@ -22,7 +22,7 @@ from amtzoo.inference.run.chain import Chain, has_same_steps, with_new_streams
 from amtzoo.inference.run.posterior import Posterior, labelled, unlabelled
 from amtzoo.inference.run.problem import Problem
 from amtzoo.models.registry import parent_names
-from amtzoo.models.settings import configure, decoding_settings, former_settings
+from amtzoo.models.settings import decoding_settings, former_settings
 
 CHECKPOINT = "checkpoint.nc"
 FIT = "fit.nc"
@@ -85,20 +85,25 @@ class Saved:
             )
         return chains
 
-    def as_fitted(self, model: Any) -> Any:
-        """The model with the former values of the settings whose defaults postdate this run."""
-        stored, defaults = self.about.settings, {x.name: x.default for x in fields(model)}
+    def former_settings(self, model: Any) -> dict[str, Any]:
+        """The values to go on with for settings that are left at defaults newer than this run."""
+        about, defaults = self.about, {x.name: x.default for x in fields(model)}
+
+        def is_former(name: str, value: Any) -> bool:
+            if name not in about.settings:
+                return True
+            predates = not about.revision or name in about.former
+            return predates and about.settings[name] == _plain(value)
+
         former = {
             name: value
             for name, value in former_settings(model).items()
-            if getattr(model, name) == defaults[name]
-            and (name not in stored or (not self.about.revision and stored[name] == _plain(value)))
+            if getattr(model, name) == defaults[name] and is_former(name, value)
         }
-        if not former:
-            return model
-        listed = " ".join(f"--set {name}={value}" for name, value in former.items())
-        log.warning("%s is from an earlier release, so it goes on with %s", self.path, listed)
-        return configure(model, former, self.about.model)
+        if former:
+            listed = " ".join(f"--set {name}={value}" for name, value in former.items())
+            log.warning("%s is from an earlier release, so it goes on with %s", self.path, listed)
+        return former
 
     def taken_up(self, problem: Problem) -> list[Chain]:
         """The chains, ready to go on. The problem is set to record only what they have recorded."""

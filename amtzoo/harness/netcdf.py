@@ -15,7 +15,8 @@ from amtzoo.files import PathLike, atomic, existing_file
 from amtzoo.harness.result import About
 
 FORMAT_VERSION, REVISION = 1, 1
-_AS_JSON = ("settings", "span", "versions", "evidence", "seed")  # a seed may exceed 64 bits
+# A seed may exceed 64 bits.
+_AS_JSON = ("settings", "span", "versions", "evidence", "former", "seed")
 
 
 def to_tree(about: About, groups: Mapping[str, xr.Dataset], **attributes: str) -> xr.DataTree:

@@ -33,6 +33,7 @@ class About:
     versions: dict[str, str]
     evidence: dict[str, str] = field(default_factory=dict)  # a hash of each witness, by its name
     definition: str = ""  # the source of a user's model class; kept to be read, and never run
+    former: list[str] = field(default_factory=list)  # settings kept from an earlier release's run
     revision: int = 0  # of the format, for additions that earlier releases can ignore
 
 

@@ -28,7 +28,7 @@ from amtzoo.inference.run.sampling import LEAST_SWEEPS, sample, warm_up
 from amtzoo.memory import require_memory
 from amtzoo.models.build import build_problem
 from amtzoo.models.protocol import Card, Inputs
-from amtzoo.models.registry import card_of, definition_of
+from amtzoo.models.registry import card_of, definition_of, make_model
 from amtzoo.models.settings import settings_of
 from amtzoo.music.audio import encode_mp3
 from amtzoo.music.spectrogram import estimate_tuning
@@ -93,7 +93,8 @@ def run(
     """
     began = time.process_time()
     saved = checkpoint.find(folder) if folder and resume else None
-    model = saved.as_fitted(model) if saved else model
+    former = saved.former_settings(model) if saved else {}
+    model = make_model(model, former) if former else model
     card, inputs, name = card_of(model), recording.inputs, readable_name(recording.name)
     plan = options.resolved(card, saved.about if saved else None)
     points = footprint.kept_points(plan["method"], plan["chains"], plan["draws"])
@@ -112,6 +113,7 @@ def run(
         versions={package: version(package) for package in PACKAGES},
         evidence=witnesses.digests(inputs.evidence),
         definition=definition_of(model),
+        former=list(former),
         revision=REVISION,
         **plan,
     )
@@ -141,9 +143,11 @@ def run(
         trace = raw.trace.drop_vars(patches)
         posterior = replace(raw, trace=model.align(trace) if hasattr(model, "align") else trace)
         transcription = replace(model.decode(observation, posterior), span=about.span)
-        cpu_seconds = setting_up + sum(c.cpu_seconds for c in chains) + time.process_time() - began
+        sampling_seconds = sum(chain.cpu_seconds for chain in chains)
+        cpu_seconds = setting_up + sampling_seconds + time.process_time() - began
         diagnostics = _diagnose(model, about, posterior)
         diagnostics |= {"format_version": 1, "span": list(about.span), "cpu_seconds": cpu_seconds}
+        diagnostics["sampling_seconds"] = sampling_seconds
         diagnostics["warnings"] = [
             *cautions.sound_warnings(card, inputs.audio),
             *cautions.model_warnings(model, observation, posterior),

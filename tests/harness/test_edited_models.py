@@ -178,4 +178,5 @@ def test_a_fit_that_lacks_a_setting_gets_its_former_value(piece, tmp_path, monke
     assert amtzoo.load(tmp_path, later).model.weight == 0
     with pytest.raises(amtzoo.InputError, match=r"--set weight=0\.0"):
         amtzoo.fit(piece, later, weight=0.5, resume=True, **options)
-    assert amtzoo.fit(piece, later, resume=True, **options).settings["weight"] == 0
+    for _ in range(2):  # the second time, the fit states the value
+        assert amtzoo.fit(piece, later, resume=True, **options).settings["weight"] == 0

@@ -16,6 +16,7 @@ import numpy as np
 from amtzoo.datasets import Piece
 from amtzoo.errors import InputError
 from amtzoo.files import atomic, escaped_name, file_hash, readable_name, write_text
+from amtzoo.folders import locked
 from amtzoo.harness.calibration import with_reference
 from amtzoo.harness.inputs import Recording, read_estimate, read_recording
 from amtzoo.harness.metrics import cut, evaluate
@@ -201,9 +202,9 @@ def _fit(cell: Cell, folder: Path, page: Page, cores: int | None) -> Record:
         for value in values
     }
     result = with_reference(result, reference)
-    write_outputs(
-        result, folder, page(result) if cell.keep == "page" else None, cell.keep != "notes"
-    )
+    with locked(folder):
+        html = page(result) if cell.keep == "page" else None
+        write_outputs(result, folder, html, with_fit=cell.keep != "notes")
     if result.pointwise is not None:
         with atomic(folder / POINTWISE) as scratch_file:
             np.savez(scratch_file, **{str(k): x.values for k, x in result.pointwise.items()})  # type: ignore[arg-type]

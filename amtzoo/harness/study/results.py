@@ -71,6 +71,7 @@ def tidy(cells: Sequence[Cell], records: Sequence[Record]) -> pd.DataFrame:
                 "ess_per_second": ess / seconds if ess and seconds else None,
                 "error": record.get("error"),
                 "folder": cell.folder.as_posix(),
+                "warnings": " ".join(record.get("warnings", ())) or None,
             }
         )
     table = pd.DataFrame(rows).astype(

@@ -80,7 +80,8 @@ class Problem:
         if left := [rv for rv in model.free_RVs if model.rvs_to_values[rv] not in sampled]:
             if not fall_back:
                 raise UnsupportedModel(
-                    f"no step samples '{left[0].name}': add one to the model's steps"
+                    f"no step samples '{left[0].name}': add one to the model's steps. "
+                    "PyMC chooses one only for --method mcmc"
                 )
             summaries = [*summaries, *self._fall_back(left, {x.name for x in summaries})]
         own = [summary for summary in summaries if summary.name == "data_loglik"]
