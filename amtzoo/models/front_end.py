@@ -1,3 +1,0 @@
-"""Moved to `amtzoo.models.parts.front_end`."""
-
-from amtzoo.models.parts.front_end import *  # noqa: F403

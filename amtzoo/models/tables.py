@@ -1,3 +1,0 @@
-"""Moved to `amtzoo.trained`."""
-
-from amtzoo.trained import *  # noqa: F403
