@@ -129,6 +129,13 @@ def test_copying_or_observing_changes_no_other_variables_draws(markov):
             np.testing.assert_allclose(step.step(point)[0][name], expected[name])
 
 
+def test_data_may_be_a_parent_of_other_data():
+    with pm.Model() as model:
+        first = pm.Normal("first", pm.Normal("mean"), observed=pm.Data("first_values", 1.0))
+        second = pm.Normal("second", first, observed=pm.Data("data", 2.0))
+    assert data_variables(model) == [second, first]
+
+
 def test_an_observed_latent_variable_is_no_part_of_the_datas_likelihood():
     def loglik(model):
         given = {rv: POINT[rv.name] for rv in model.basic_RVs if rv.name in ("roll", "gain")}

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.gradient import pullback
-from pytensor.graph.traversal import ancestors, walk
+from pytensor.graph.traversal import ancestors, graph_inputs, walk
 from pytensor.tensor.basic import Alloc, Join
 from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
@@ -58,9 +58,20 @@ def free(model: pm.Model, *names: str) -> list[Tensor]:
 
 
 def data_variables(model: pm.Model) -> list[Tensor]:
-    """The observed variables that are data, without any latent ones that `pm.observe` has fixed."""
-    above = set(ancestors(x for rv in model.observed_RVs for x in rv.owner.inputs))
-    return [rv for rv in model.observed_RVs if rv not in above]
+    """The observed variables that are data, without any latent ones that `pm.observe` has fixed.
+
+    One that is a parent of other data counts if its values are a `pm.Data` of the model and no
+    free variable depends on it. The first is that of `Observation.data`.
+    """
+    above_data = set(ancestors(x for rv in model.observed_RVs for x in rv.owner.inputs))
+    above_free = set(ancestors(model.free_RVs))
+
+    def is_data(rv: Tensor) -> bool:
+        has_data = set(graph_inputs([model.rvs_to_values[rv]])) & set(model.data_vars)
+        return rv not in above_data or (bool(has_data) and rv not in above_free)
+
+    found = filter(is_data, model.observed_RVs)
+    return sorted(found, key=lambda rv: model.rvs_to_values[rv].name != "data")
 
 
 def params(rv: Tensor) -> list[Tensor]:
