@@ -1,4 +1,4 @@
-"""Fits note-hsmm's probability map to a study's fits, and scores it on pieces that it has not seen.
+"""Fits note-hsmm's maps to a study's fits, and scores them on pieces that they have not seen.
 
 python reports/note-hsmm/calibrate.py out/note-hsmm/fits --tables tables.md --ship
 """
@@ -18,8 +18,9 @@ from amtzoo.harness.result import Result
 from amtzoo.harness.store import read_result
 from amtzoo.harness.study.results import Estimate, Table
 from amtzoo.models.note_hsmm import probability
-from amtzoo.models.note_hsmm.decode import candidates_of, decode_notes
+from amtzoo.models.note_hsmm.decode import Maps, candidates_of, decode_notes
 from amtzoo.models.note_hsmm.settings import Settings
+from amtzoo.models.note_hsmm.velocity import velocity_features
 from amtzoo.music.midi import write_midi
 from amtzoo.music.types import Note, Transcription
 from amtzoo.trained import Tables
@@ -38,27 +39,39 @@ class Clip:
     path: Path
     features: np.ndarray
     right: np.ndarray
+    # With evidence: the right notes' velocity features, then their true velocity, less the means
+    dynamics: np.ndarray | None
 
     @staticmethod
     def of(data: str, id: str, path: Path) -> "Clip":
         result = read_result(path)
         found = candidates_of(result.observation, result.posterior)
-        notes = list(map(Note, found.onset, found.silence, found.pitch))
-        hits = [i for i, _ in match_notes(notes, result.reference.kept)]
+        notes = list(map(Note, found.onset, found.offsets(found.posterior > 1), found.pitch))
+        pairs = dict(match_notes(notes, result.reference.kept))
         used = found.onset >= (data == MID_PIECE)
-        right = np.isin(np.arange(len(notes)), hits)
+        right = np.isin(np.arange(len(notes)), list(pairs))
         features = probability.features(found, result.observation, result.posterior)
-        return Clip(data, id, path, features[used], right[used])
+        dynamics = None
+        if result.about.settings.get("evidence_weight"):
+            rows = velocity_features(found, result.observation)[list(pairs)]
+            played = [result.reference.kept[j].velocity for j in pairs.values()]
+            dynamics = np.column_stack([rows, played])
+            dynamics -= dynamics.mean(0)
+        return Clip(data, id, path, features[used], right[used], dynamics)
 
 
-def weights_from(clips: list[Clip]) -> np.ndarray:
+def maps_from(clips: list[Clip]) -> Maps:
     rows, right = zip(*((clip.features, clip.right) for clip in clips), strict=True)
-    return probability.fit_weights(np.vstack(rows), np.concatenate(right))
+    weights = probability.fit_weights(np.vstack(rows), np.concatenate(right))
+    if clips[0].dynamics is None:
+        return Maps(weights, None)
+    dynamics = np.vstack([clip.dynamics for clip in clips])
+    return Maps(weights, np.linalg.lstsq(dynamics[:, :-1], dynamics[:, -1])[0])
 
 
-def decoded(result: Result, weights: np.ndarray | None) -> Transcription:
+def decoded(result: Result, maps: Maps) -> Transcription:
     settings = Settings(**result.about.settings)
-    notes = decode_notes(settings, result.observation, result.posterior, weights)
+    notes = decode_notes(settings, result.observation, result.posterior, maps)
     return Transcription(notes, span=result.about.span)
 
 
@@ -67,8 +80,8 @@ def cross_validate(system: str, clips: list[Clip], notes: Path) -> list[dict]:
     rows = []
     for clip in (clip for clip in clips if clip.data != MID_PIECE):
         others = [x for x in clips if VARIANT.sub("", x.id) != VARIANT.sub("", clip.id)]
-        result = read_result(clip.path)
-        mapped, raw = decoded(result, weights_from(others)), decoded(result, None)
+        result, maps = read_result(clip.path), maps_from(others)
+        mapped, raw = decoded(result, maps), decoded(result, maps._replace(probability=None))
         notes.mkdir(parents=True, exist_ok=True)
         write_midi(notes / f"{clip.id}.mid", mapped.kept)
         rows.append(
@@ -84,7 +97,8 @@ def cross_validate(system: str, clips: list[Clip], notes: Path) -> list[dict]:
 
 def accuracy(group: pd.DataFrame) -> list[str]:
     scores = [Estimate.of(group[name]).text() for name in ("onset_f", "frame_f")]
-    means = group[["raw_onset_f", "raw_frame_f", "onset_coverage_90", "cpu"]].mean()
+    others = ["raw_onset_f", "raw_frame_f", "velocity_correlation", "onset_coverage_90", "cpu"]
+    means = group.reindex(columns=others).mean()
     verdicts = ", ".join(f"{n} {name}" for name, n in group["verdict"].value_counts().items())
     return [
         str(len(group)),
@@ -111,7 +125,7 @@ def tables_of(rows: pd.DataFrame, by_data: bool) -> list[Table]:
     if by_data:
         groups = [*rows.groupby(["system", "data"], sort=False), *groups]
     header = ["system", "data", "pieces", "onset F", "frame F", "onset F, raw", "frame F, raw"]
-    header += ["90% interval covers", "CPU s", "verdicts"]
+    header += ["velocity r, %", "90% interval covers", "CPU s", "verdicts"]
     about = (
         "Means over pieces, with 95% bootstrap intervals. Onsets count within 50 ms; frames are "
         "10 ms, with notes held by the pedal. Raw figures keep a note by its posterior alone."
@@ -147,10 +161,15 @@ if __name__ == "__main__":
         ]
         folder = arguments.study / "cross-validated" / re.sub(r"\W+", "-", system)
         found += cross_validate(system, by_system[system], folder)
-    note = "Each piece is scored with a probability map that was fitted on the other pieces."
-    text = as_markdown("note-hsmm", note, tables_of(pd.DataFrame(found), arguments.ship))
+    with_evidence = all(clips[0].dynamics is not None for clips in by_system.values())
+    title = "note-hsmm" if with_evidence else "note-hsmm with evidence_weight=0"
+    note = "Each piece is scored with maps that were fitted on the other pieces."
+    text = as_markdown(title, note, tables_of(pd.DataFrame(found), arguments.ship))
     write_text(Path(__file__).with_name(arguments.tables), text)
     if arguments.ship:
-        arrays = {method: weights_from(by_system[system]) for method, system in SHIPPED.items()}
+        maps = {method: maps_from(by_system[system]) for method, system in SHIPPED.items()}
+        arrays = {method: x.probability for method, x in maps.items()}
+        arrays |= {"velocity": maps["mcmc"].velocity} if with_evidence else {}
         sources = tuple(f"{clip.data}/{clip.id}" for clip in by_system[SHIPPED["mcmc"]])
-        Tables(probability.TABLES, arrays, sources).save(probability.SHIPPED)
+        path = probability.SHIPPED_WITH_EVIDENCE if with_evidence else probability.SHIPPED
+        Tables(probability.TABLES, arrays, sources).save(path)

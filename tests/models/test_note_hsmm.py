@@ -2,26 +2,30 @@
 
 import json
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
+from scipy.signal import iirpeak, lfilter
 
 import amtzoo
+from amtzoo.evidence import Evidence
+from amtzoo.evidence.weights import load_weights
 from amtzoo.harness.check import check_model
 from amtzoo.harness.inputs import read_recording
-from amtzoo.harness.metrics import evaluate
+from amtzoo.harness.metrics import evaluate, match_notes
 from amtzoo.inference.compile.compiled import NUMPY, twins
 from amtzoo.inference.run.posterior import Posterior
 from amtzoo.models.note_hsmm.card import CARD
+from amtzoo.models.note_hsmm.evidence import evidence_constants
 from amtzoo.models.note_hsmm.probability import fit_weights, shipped_weights
-from amtzoo.models.note_hsmm.templates import load_templates
+from amtzoo.models.note_hsmm.templates import LEAD, load_templates
 from amtzoo.models.parts.notes import note_candidates
 from amtzoo.models.registry import make_model
-from amtzoo.music.audio import write_audio
+from amtzoo.music.audio import read_audio, write_audio
 from amtzoo.music.compose import compose
 from amtzoo.music.midi import write_midi
 from amtzoo.music.synth import synthesise
@@ -63,10 +67,11 @@ def test_an_onset_interval_is_that_of_the_draws():
 
 
 @pytest.mark.parametrize("method", ["mcmc", "em"])
-def test_a_seed_gives_the_draws_of_the_first_release(method):
+def test_without_evidence_a_seed_gives_the_draws_of_the_first_release(method):
     folder = Path(__file__).parents[1] / "samples" / "format-1" / f"{NAME}-{method}"
     call, stored = json.loads((folder / "call.json").read_text("utf-8")), amtzoo.load(folder)
-    found = amtzoo.fit(folder / call["source"], NAME, cores=1, progress=False, **call["options"])
+    options = {**call["options"], "evidence_weight": 0, "cores": 1, "progress": False}
+    found = amtzoo.fit(folder / call["source"], NAME, **options)
     for group in ("thinned", "posterior"):
         for name, values in stored.idata[group].data_vars.items():
             np.testing.assert_allclose(found.idata[group][name], values, rtol=1e-4, err_msg=name)
@@ -112,6 +117,59 @@ def test_a_key_that_is_struck_again_while_it_sounds():
     assert all(a.offset <= b.onset for a, b in pairwise(on_key))
 
 
+PASSAGES = {
+    "top keys": [Note(0.3 + i / 2, 0.7 + i / 2, 99 + i, 72) for i in range(9)],
+    "lone scale": [
+        Note(0.3 + 0.45 * i, 0.7 + 0.45 * i, pitch, 72)
+        for i, pitch in enumerate((60, 62, 64, 65, 67, 69, 71, 72, 74))
+    ],
+    "fast repeats": [Note(0.3 + i / 8, 0.38 + i / 8, 64, 72) for i in range(12)],
+}
+
+
+def from_recorded_notes(notes, folder, rate=22050):
+    samples = np.zeros(round((notes[-1].offset + 1) * rate))
+    for note in notes:
+        sound = read_audio(folder / f"{note.pitch}.flac").samples
+        sound = sound[(np.abs(sound) > 0.1 * np.abs(sound).max()).argmax() :][:rate]
+        damping = np.maximum(np.arange(len(sound)) / rate - (note.offset - note.onset), 0) / 0.03
+        samples[round(note.onset * rate) :][: len(sound)] += sound * np.exp(-damping)
+    return samples
+
+
+@pytest.mark.parametrize("piano", ["synthetic", "recorded"])
+@pytest.mark.parametrize("passage", PASSAGES)
+def test_sparse_passages_have_at_most_one_mistake(passage, piano, request):
+    notes = PASSAGES[passage]
+    if piano == "recorded":
+        folder = request.getfixturevalue("shared_data") / "notes" / "iowa_piano_mf"
+        source = from_recorded_notes(notes, folder), 22050
+    else:
+        audio = synthesise(notes, duration=notes[-1].offset + 0.5)
+        source = audio.samples, audio.rate
+    found = amtzoo.fit(source, NAME, **SHORT).notes
+    assert len(found) + len(notes) - 2 * len(match_notes(found, notes)) <= 1
+
+
+def test_a_strike_counts_once_in_the_cell_of_its_exact_onset():
+    strike, shift = np.full((2, 12, 1), [[[-20.0]], [[0.0]]])
+    strike[4:7, 0], shift[5] = (1.0, 3.0, 2.0), LEAD + 0.016
+    evidence = Evidence(strike, strike, 70 + strike, shift, np.zeros(12), np.zeros(12))
+    found = evidence_constants(evidence, 13)
+    best = found["log_odds"][:, 0, 0].argmax()
+    assert best == 6 and found["log_odds"][best, 0, 0] == pytest.approx(3, abs=0.1)
+    assert 0.02 * best + found["onset_shift"][best, 0] == pytest.approx(0.116 + LEAD)
+    assert found["velocity"][best, 0] == 73
+
+
+def test_other_weights_give_other_evidence(piece, tmp_path):
+    shipped = load_weights()
+    deaf = {**shipped.arrays, "keys.final.bias": shipped.arrays["keys.final.bias"] - 30}
+    replace(shipped, arrays=deaf).save(tmp_path / "deaf.npz")
+    options = {"method": "em", "progress": False, "network": str(tmp_path / "deaf.npz")}
+    assert amtzoo.fit(piece, NAME, **options).notes == ()
+
+
 def test_em_climbs_and_states_no_posterior(piece):
     found = amtzoo.fit(piece, NAME, method="em", progress=False)
     assert np.all(np.diff(found.diagnostics["objective"]) > -1e-6)
@@ -124,17 +182,31 @@ def test_the_harmony_prior_gives_chords(fit, piece):
     assert amtzoo.fit(piece, NAME, harmony=8, **SHORT).evaluate(piece.parent)["chords"] > 50
 
 
-@pytest.mark.parametrize("level", [0.0, 0.1], ids=["silence", "noise"])
-def test_silence_and_noise_give_no_notes_and_a_page(level, tmp_path):
-    samples = level * np.random.default_rng(0).normal(size=44100)
-    assert amtzoo.fit((samples, 22050), NAME, out=tmp_path, **SHORT).notes == ()
+def applause(rng, length):
+    """Sixty claps a second, each a burst of noise of its own colour."""
+    samples = np.zeros(length + 600)
+    for first in rng.integers(length, size=60 * length // 22050):
+        clap = rng.normal(size=600) * np.exp(-np.arange(600) / 100) * rng.lognormal(0, 0.5)
+        samples[first : first + 600] += lfilter(*iirpeak(rng.uniform(700, 3000), 2, fs=22050), clap)
+    return 0.1 * samples[:length]
+
+
+@pytest.mark.parametrize(
+    ("sound", "weight"), [("silence", 1), ("noise", 1), ("applause", 1), ("noise", 0)]
+)
+def test_other_sounds_give_no_notes_and_a_page(sound, weight, tmp_path):
+    rng = np.random.default_rng(0)
+    samples = 0.1 * (sound == "noise") * rng.normal(size=44100)
+    samples = applause(rng, 44100) if sound == "applause" else samples
+    found = amtzoo.fit((samples, 22050), NAME, out=tmp_path, evidence_weight=weight, **SHORT)
+    assert found.notes == ()
     assert "found 0 notes" in (tmp_path / "report.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("pitch", [24, 60, 108])
-def test_one_short_note_is_not_taken_for_noise(pitch):
+def test_without_evidence_one_short_note_is_not_taken_for_noise(pitch):
     note = synthesise([Note(0.1, 0.2, pitch)])
-    observation = amtzoo.build((note.samples, note.rate), NAME).observation
+    observation = amtzoo.build((note.samples, note.rate), NAME, evidence_weight=0).observation
     assert not observation.constants["pitchless"]
 
 
@@ -149,7 +221,7 @@ def test_the_map_is_monotone_even_where_the_data_say_otherwise():
     rows = np.column_stack([np.ones(4000), rng.normal(size=(4000, 2))])
     weights = fit_weights(rows, rows @ [0.0, 2.0, -1.0] > rng.logistic(size=4000))
     assert weights[1] > 1 and weights[2] == 0
-    assert all(shipped_weights(is_point)[1:].min() >= 0 for is_point in (False, True))
+    assert all(shipped_weights(*kind)[1:].min() >= 0 for kind in product((False, True), repeat=2))
 
 
 @pytest.mark.parametrize("corpus", ["notes", "pieces"])
@@ -186,6 +258,6 @@ def test_a_short_check_passes():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("harmony", [1, 4])
-def test_the_full_check_passes(harmony):
-    assert check_model(make_model(NAME, {"harmony": harmony})).passed
+@pytest.mark.parametrize(("harmony", "weight"), [(1, 1), (4, 0)])
+def test_the_full_check_passes(harmony, weight):
+    assert check_model(make_model(NAME, {"harmony": harmony, "evidence_weight": weight})).passed

@@ -15,7 +15,7 @@ CARD = Card(
     draws=100,
     limits=(
         "It knows pianos only, and hears nothing above 8 kHz.",
-        "Two strikes of one key are at least 140 ms apart.",
+        "Two strikes of one key are at least 100 ms apart, or 140 ms without evidence.",
         "`posterior` is overconfident. `probability` was calibrated on MAPS and MAESTRO, with the "
         "default settings.",
         "Chains seldom converge on real recordings, even in 2,000 sweeps; read the verdict.",

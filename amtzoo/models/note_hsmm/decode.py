@@ -1,48 +1,75 @@
 """From the posterior to notes and chords."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
+from amtzoo.models.note_hsmm.evidence import peak_cells
 from amtzoo.models.note_hsmm.observe import prior_of
 from amtzoo.models.note_hsmm.probability import features, shipped_weights
 from amtzoo.models.note_hsmm.settings import Settings
 from amtzoo.models.note_hsmm.spectrogram import HOP, POWER
-from amtzoo.models.note_hsmm.templates import ATTACK, LEAD
+from amtzoo.models.note_hsmm.templates import LEAD
+from amtzoo.models.note_hsmm.velocity import shipped_slopes, velocities
 from amtzoo.models.parts.activations import with_velocities
 from amtzoo.models.parts.notes import NoteCandidates, note_candidates
 from amtzoo.music.chords import TRIADS, chords_from_path
 from amtzoo.music.types import Chord, Note, Transcription
 
-RELEASE = 0.06  # s for which a released key still sounds
-RELEASE_OF_POINT = 0.045  # less, since one estimate ends a note sooner than its last draws do
+# Seconds for which a key still sounds in the model after its note has ended
+RELEASE = 0.01
+RELEASE_WITHOUT_EVIDENCE = {False: 0.06, True: 0.045}  # a point estimate ends its notes sooner
+
+
+class Maps(NamedTuple):
+    """The fitted weights of decoding."""
+
+    probability: np.ndarray | None  # without it, a note's probability is its posterior
+    velocity: np.ndarray | None  # without it, velocities follow the notes' levels alone
 
 
 def decode(settings: Settings, observation: Observation, posterior: Posterior) -> Transcription:
     """The notes, and with the harmony prior the chords."""
-    weights = shipped_weights(posterior.is_point) if settings.calibrate else None
+    with_evidence = settings.evidence_weight > 0
+    maps = Maps(
+        shipped_weights(posterior.is_point, with_evidence) if settings.calibrate else None,
+        shipped_slopes() if with_evidence else None,
+    )
     chords = decode_chords(settings, observation, posterior) if settings.harmony > 1 else None
-    return Transcription(decode_notes(settings, observation, posterior, weights), chords)
+    return Transcription(decode_notes(settings, observation, posterior, maps), chords)
 
 
 def candidates_of(observation: Observation, posterior: Posterior) -> NoteCandidates:
-    """Every note that some draws have."""
-    release = RELEASE_OF_POINT if posterior.is_point else RELEASE
-    return note_candidates(posterior, HOP, ATTACK, LEAD, release)
+    """Every note that some draws have. With evidence, its onset is the network's."""
+    known, attack = observation.constants, len(observation.coords["stage"]) - 1
+    if "log_odds" not in known:
+        release = RELEASE_WITHOUT_EVIDENCE[posterior.is_point]
+        return note_candidates(posterior, HOP, attack, LEAD, release)
+    found = note_candidates(posterior, HOP, attack, LEAD, RELEASE)
+    times, (frame, key) = observation.coords["time"], peak_cells(found, observation)
+    onset = np.maximum(times[frame] + known["onset_shift"][frame, key], times[0])
+    return replace(found, onset=onset)
 
 
 def decode_notes(
-    settings: Settings, observation: Observation, posterior: Posterior, weights: np.ndarray | None
+    settings: Settings, observation: Observation, posterior: Posterior, maps: Maps
 ) -> tuple[Note, ...]:
-    """`weights` are those of the probability map; without them it is the posterior itself."""
+    """The listed notes, in order. Their intensity is an amplitude, on one scale throughout."""
     if observation.constants.get("pitchless"):  # a top key is mostly thump, and can stand for noise
         return ()
     found, probability = candidates_of(observation, posterior), None
-    if weights is not None:
-        probability = expit(features(found, observation, posterior) @ weights)
-    scale = observation.constants["count_scale"][found.frame] / settings.counts
-    notes = found.notes(settings.threshold, probability, (found.loudness / scale) ** (1 / POWER))
+    if maps.probability is not None:
+        probability = expit(features(found, observation, posterior) @ maps.probability)
+    scale = observation.constants["count_scale"][found.frame] / settings.frame_counts
+    intensity = (found.loudness / scale) ** (1 / POWER)
+    if maps.velocity is not None:
+        velocity = velocities(found, observation, maps.velocity)
+        return found.notes(settings.threshold, probability, intensity, velocity)
+    notes = found.notes(settings.threshold, probability, intensity)
     return with_velocities(notes, [note.intensity or 0.0 for note in notes])
 
 

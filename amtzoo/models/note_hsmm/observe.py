@@ -6,7 +6,9 @@ from dataclasses import fields
 import numpy as np
 
 from amtzoo.errors import InputError
+from amtzoo.evidence import hear
 from amtzoo.inference.observation import Observation
+from amtzoo.models.note_hsmm.evidence import ATTACK_WITH_EVIDENCE, evidence_constants
 from amtzoo.models.note_hsmm.salience import salience_of
 from amtzoo.models.note_hsmm.settings import Settings
 from amtzoo.models.note_hsmm.spectrogram import (
@@ -23,6 +25,8 @@ from amtzoo.models.parts.piano_dictionary import KEYS, smooth_bands
 from amtzoo.models.protocol import Inputs
 from amtzoo.music.counts import round_with_carry
 from amtzoo.music.spectrogram import estimate_tuning
+
+BLOCK = 2048  # frames that are rounded at once, which bounds the memory
 
 type Arrays = Mapping[str, np.ndarray]
 
@@ -41,12 +45,25 @@ def observe(settings: Settings, inputs: Inputs) -> Observation:
             "leave it out of [compare]"
         )
     tuning = estimate_tuning(inputs.audio) if settings.tuning is None else settings.tuning
-    magnitudes, templates = levels_and_rises(inputs.audio, tuning), load_templates(settings.trained)
+    magnitudes = levels_and_rises(inputs.audio, tuning)
     scale = evening_scale(magnitudes)
     magnitudes = magnitudes * scale[:, None]
+    if settings.evidence_weight:
+        templates = load_templates(settings.trained, ATTACK_WITH_EVIDENCE)
+        guides = evidence_constants(hear(inputs.audio, settings.network), len(magnitudes))
+    else:
+        templates = load_templates(settings.trained)
+        guides = {
+            "salience": salience_of(magnitudes, templates),
+            "rises": templates[:, :-1, BINS:].sum(2).mean(1),  # of a strike at level 1
+            "pitchless": np.array(int(not has_partials(magnitudes))),
+        }
     weights = np.repeat([1.0, settings.rise], BINS)
-    everything = np.ones(magnitudes.shape, bool)
-    counts = round_with_carry(settings.counts * weights * magnitudes, everything)
+    magnitudes *= settings.frame_counts * weights
+    counts = np.zeros(magnitudes.shape, np.int32)
+    for first in range(0, len(counts), BLOCK):
+        block = magnitudes[first : first + BLOCK]
+        counts[first : first + BLOCK] = round_with_carry(block, np.ones(block.shape, bool))
     axes = {
         "time": inputs.audio.start + HOP * np.arange(len(magnitudes)),
         "pitch": KEYS,
@@ -54,11 +71,9 @@ def observe(settings: Settings, inputs: Inputs) -> Observation:
     }
     constants = {
         "patches": templates * weights,
-        "salience": salience_of(magnitudes, templates),
-        "rises": templates[:, :-1, BINS:].sum(2).mean(1),  # of a strike at level 1
-        "count_scale": settings.counts * scale,
+        "count_scale": settings.frame_counts * scale,
         "tuning": np.array(tuning),
-        "pitchless": np.array(int(not has_partials(magnitudes))),
+        **guides,
     }
     return observation_of(settings, counts, axes, constants, HOP)
 

@@ -13,13 +13,15 @@ from scipy.special import log_expit
 
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
+from amtzoo.models.note_hsmm.evidence import peak_cells
 from amtzoo.models.note_hsmm.spectrogram import BINS, HOP
 from amtzoo.models.parts.activations import LEAST_PROBABILITY
 from amtzoo.models.parts.notes import NoteCandidates
 from amtzoo.trained import Tables
 
 TABLES = "probability map"
-SHIPPED = Path(__file__).with_name("probability.npz")
+SHIPPED = Path(__file__).with_name("probability.npz")  # for evidence_weight=0
+SHIPPED_WITH_EVIDENCE = Path(__file__).with_name("evidence_maps.npz")
 PASSAGE = 1.0  # s: standard deviation of the window in which a note is compared with others
 # A lone strike is compared with imagined ones: so many a second, whose strongest partial has this
 # share of the levels, as that of a median real note does.
@@ -32,7 +34,12 @@ def features(found: NoteCandidates, observation: Observation, posterior: Posteri
     sizes = np.log([_prominence(found, observation, posterior), np.minimum(length, 1) + 0.05])
     listed = found.posterior[found.posterior > LEAST_PROBABILITY]
     certainty = float(listed.mean()) if len(listed) else 0.0  # low where the model fits badly
-    return np.column_stack([ones, found.posterior, certainty * ones, *sizes])
+    columns = [ones, found.posterior, certainty * ones, *sizes]
+    if "log_odds" in observation.constants:
+        strike, sounding = np.moveaxis(observation.constants["log_odds"], 2, 0)
+        attack = np.minimum(found.frame + np.c_[1:5], len(sounding) - 1)
+        columns += [strike[peak_cells(found, observation)], sounding[attack, found.key].mean(0)]
+    return np.column_stack(columns)
 
 
 def _prominence(
@@ -52,9 +59,10 @@ def _prominence(
     return found.loudness * partials[found.key] / usual
 
 
-def shipped_weights(is_point: bool) -> np.ndarray:
-    """The weights for a point estimate, or for a sampled posterior."""
-    return Tables.load(SHIPPED, TABLES).arrays["em" if is_point else "mcmc"]
+def shipped_weights(is_point: bool, with_evidence: bool) -> np.ndarray:
+    """The weights for a point estimate or a sampled posterior, with or without evidence."""
+    tables = Tables.load(SHIPPED_WITH_EVIDENCE if with_evidence else SHIPPED, TABLES)
+    return tables.arrays["em" if is_point else "mcmc"]
 
 
 def fit_weights(rows: np.ndarray, right: np.ndarray) -> np.ndarray:

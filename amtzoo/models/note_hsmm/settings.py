@@ -11,6 +11,12 @@ class Settings:
     rise: float = setting(5.0, "weight of the spectrum's rises beside its levels", ge=0, le=50)
     trained: str | None = setting(None, "piano templates from `amtzoo train`")
 
+    evidence_weight: float = setting(
+        1.0, "of the network's outputs; 0 is the purely generative model", formerly=0.0, ge=0
+    )
+    count_share: float = setting(0.5, "share of `counts` that is used beside evidence", gt=0, le=1)
+    network: str | None = setting(None, "the network's weights, from `amtzoo train`")
+
     levels: int = setting(12, "steps of loudness", ge=2, le=48)
     softest: float = setting(0.018, "lowest level, as a share of a frame's counts", gt=0, lt=0.5)
     strike: float = setting(0.02, "strikes a second of a silent key, at large", gt=0, le=1)
@@ -30,3 +36,8 @@ class Settings:
     iterations: int = setting(6, "of em", ge=1)
     threshold: float = setting(0.45, "least probability of a kept note", decodes=True, ge=0, le=1)
     calibrate: bool = setting(True, "map the posterior to calibrated probabilities", decodes=True)
+
+    @property
+    def frame_counts(self) -> float:
+        """The counts that the levels of a frame come to."""
+        return self.counts * self.count_share if self.evidence_weight else self.counts

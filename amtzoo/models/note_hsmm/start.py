@@ -8,16 +8,21 @@ from amtzoo.inference.compile.step import Point
 from amtzoo.inference.observation import Observation
 from amtzoo.models.note_hsmm.observe import prior_of
 from amtzoo.models.note_hsmm.settings import Settings
+from amtzoo.models.parts.notes import USUAL_LEVEL
 
-STARTS_NOTE = 0.02  # salience, as is the next
-ALWAYS_PROPOSED = 0.012
+# From where a chain starts with a note, and from where a strike is proposed in every sweep
+STARTS_NOTE, ALWAYS_PROPOSED = 0.02, 0.012  # salience
+STARTING_LOG_ODDS, PROPOSED_LOG_ODDS = -1.0, -5.0  # the network's
 LEAST_PROPOSAL = 0.001
 
 
 def proposal_of(model: pm.Model) -> np.ndarray:
     """Frames x keys: the probability that a sweep considers a strike in each cell."""
-    salience = model["salience"].get_value().astype(float)
-    return np.clip((salience / ALWAYS_PROPOSED) ** 2, LEAST_PROPOSAL, 1)
+    if "log_odds" in model:
+        odds = np.exp(model["log_odds"].get_value(borrow=True)[..., 0] - PROPOSED_LOG_ODDS)
+    else:
+        odds = (model["salience"].get_value().astype(float) / ALWAYS_PROPOSED) ** 2
+    return np.clip(odds, LEAST_PROPOSAL, 1)
 
 
 def start(settings: Settings, observation: Observation, rng: np.random.Generator) -> Point:
@@ -25,14 +30,19 @@ def start(settings: Settings, observation: Observation, rng: np.random.Generator
     known, size = observation.constants, {k: len(x) for k, x in observation.coords.items()}
     # With the pedal down and every frame a pulse, the first sweep lets the notes grow freely.
     chord = rng.integers((shape := prior_of(settings).context_shape)[0])
-    salience = known["salience"]
-    excess = salience * rng.lognormal(0, 0.25, salience.shape) - STARTS_NOTE
+    if settings.evidence_weight:
+        log_odds = known["log_odds"][..., 0]
+        excess = log_odds + rng.normal(0, 1, log_odds.shape) - STARTING_LOG_ODDS
+        loudness = np.broadcast_to(USUAL_LEVEL, excess.shape)
+    else:
+        excess = known["salience"] * rng.lognormal(0, 0.25, known["salience"].shape) - STARTS_NOTE
+        loudness = known["salience"] / known["rises"]
     return {
-        "notes": _short_notes(excess, salience / known["rises"], known["levels"], size["stage"]),
+        "notes": _short_notes(excess, loudness, known["levels"], size["stage"]),
         "context": np.full(size["time"], np.ravel_multi_index((chord, 1, 1), shape)),
         "equaliser": np.ones(size["channel"]),
         "timbre": np.ones((size["pitch"], size["frequency"])),
-        "noise": settings.counts * rng.gamma(4.0, 0.01, (size["time"], size["band"])),
+        "noise": settings.frame_counts * rng.gamma(4.0, 0.01, (size["time"], size["band"])),
     }
 
 

@@ -19,9 +19,13 @@ LEAD = 0.007  # s from the first frame of an attack to the note's onset
 FLOOR = 1e-4  # of a template's peak, so that no count is impossible
 
 
-def load_templates(trained: str | None = None) -> np.ndarray:
-    """Keys x stages x (2 x BINS). The levels of a key's loudest stage sum to 1."""
-    return scaled(FLOOR ** (Tables.load(trained or SHIPPED, TABLES).arrays["patches"] / 255))
+def load_templates(trained: str | None = None, attack: int = ATTACK) -> np.ndarray:
+    """Keys x stages x (2 x BINS), with the first `attack` frames of the attack and the sustain.
+
+    The levels of a key's loudest stage sum to 1.
+    """
+    packed = Tables.load(trained or SHIPPED, TABLES).arrays["patches"]
+    return scaled(FLOOR ** (np.delete(packed, np.s_[attack:ATTACK], axis=1) / 255))
 
 
 def scaled(templates: np.ndarray) -> np.ndarray:

@@ -17,6 +17,8 @@ def tiny[S: Settings](settings: S) -> tuple[S, Observation]:
     small = replace(
         settings,
         counts=8.0,
+        count_share=1.0,
+        evidence_weight=min(settings.evidence_weight, 0.1),  # so that it leaves some doubt
         levels=2,
         softest=0.2,
         strike=0.8,
@@ -35,6 +37,8 @@ def tiny[S: Settings](settings: S) -> tuple[S, Observation]:
         "rises": np.full(3, 0.1),
         "count_scale": np.ones(8),
     }
+    if small.evidence_weight:
+        known["log_odds"] = rng.uniform(-6.0, 0.0, (8, 3, 2))
     mask = np.ones((8, 6), bool)
     mask[2, 1] = False
     observation = observation_of(small, mask.astype(np.int32), axes, known, 0.25)

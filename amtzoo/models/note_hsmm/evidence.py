@@ -1,0 +1,65 @@
+"""The network's outputs as note-hsmm observes them, and the constants of their likelihood."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from amtzoo.evidence import Evidence
+from amtzoo.inference.observation import Observation
+from amtzoo.models.note_hsmm.spectrogram import HOP
+from amtzoo.models.note_hsmm.templates import LEAD
+from amtzoo.models.parts.notes import NoteCandidates
+
+ATTACK_WITH_EVIDENCE = 4  # frames, so that a key can be struck every 100 ms
+SUREST = 12.0  # log-odds are clipped to this size
+TIMING = 0.7  # frames: how far a strike's frame may well be from the network's onset
+REACH = 2  # frames from a peak, within which a strike belongs to it
+
+# Eq. (7). The columns are the log-odds of a strike and of sounding. With these, a note's log
+# likelihood ratio is `strike + 6` for its first frame, and `0.3 * sounding` for each frame.
+MEANS = np.array([[-13.0, -4.0], [1.0, 4.0], [-13.0, 4.0]])  # in silence, at a strike, after it
+VARIANCES = np.array([14.0, 8 / 0.3])
+
+
+def evidence_constants(evidence: Evidence, frames: int) -> dict[str, np.ndarray]:
+    """The network's outputs for each of the model's cells.
+
+    A strike raises the network's log-odds for several frames, and must count once. So each cell
+    takes the height of a nearby peak, less a Gaussian penalty on its distance from that onset.
+
+    Returns
+    -------
+    dict of arrays
+        `log_odds`, frames x keys x (strike, sounding). `velocity` and `onset_shift`, frames x keys,
+        are the MIDI velocity of a cell's peak, and its onset minus the cell's time in seconds.
+    """
+    assert evidence.hop_s == HOP
+
+    def moved(values: np.ndarray, by: int) -> np.ndarray:
+        return values.take(np.arange(frames) + by, axis=0, mode="clip")
+
+    is_peak = evidence.strike == maximum_filter1d(evidence.strike, 2 * REACH + 1, axis=0)
+    heights = np.where(is_peak, np.minimum(evidence.strike, SUREST), -np.inf)
+    shifts = np.clip(evidence.onset_shift_s, -HOP, HOP)
+    velocity = moved(evidence.velocity, 0)
+    strike, onset_shift = np.full_like(velocity, -SUREST), np.full_like(velocity, LEAD)
+    for by in range(-REACH, REACH + 1):
+        inside = (np.arange(frames) + by >= 0) & (np.arange(frames) + by < len(heights))
+        shift = by * HOP + moved(shifts, by)
+        score = moved(heights, by) - ((shift - LEAD) / (TIMING * HOP)) ** 2 / 2
+        better = inside[:, None] & (score > strike)
+        strike[better], onset_shift[better] = score[better], shift[better]
+        velocity[better] = moved(evidence.velocity, by)[better]
+    sounding = np.clip(moved(evidence.sounding, 0), -SUREST, SUREST)
+    found = {
+        "log_odds": np.dstack([strike, sounding]),
+        "velocity": velocity,
+        "onset_shift": onset_shift,
+    }
+    return {name: x.astype(np.float32) for name, x in found.items()}
+
+
+def peak_cells(found: NoteCandidates, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
+    """The frame and key of each note's best evidence of a strike, within a frame of its own."""
+    strike = observation.constants["log_odds"][..., 0]
+    frames = np.clip(found.frame + np.c_[-1:2], 0, len(strike) - 1)
+    return frames[strike[frames, found.key].argmax(0), np.arange(len(found.key))], found.key
