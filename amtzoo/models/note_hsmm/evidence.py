@@ -39,7 +39,7 @@ def evidence_constants(evidence: Evidence, frames: int) -> dict[str, np.ndarray]
 
     is_peak = evidence.strike == maximum_filter1d(evidence.strike, 2 * REACH + 1, axis=0)
     heights = np.where(is_peak, np.minimum(evidence.strike, SUREST), -np.inf)
-    shifts = np.clip(evidence.onset_shift_s, -HOP, HOP)
+    shifts = np.clip(evidence.onset_shift_s, -1.5 * HOP, 1.5 * HOP)
     velocity = moved(evidence.velocity, 0)
     strike, onset_shift = np.full_like(velocity, -SUREST), np.full_like(velocity, LEAD)
     for by in range(-REACH, REACH + 1):

@@ -20,6 +20,7 @@ from amtzoo.models.note_hsmm.inference.steps import NoteSoundStep, NoteStep
 from amtzoo.models.note_hsmm.observe import observe
 from amtzoo.models.note_hsmm.panels import panels
 from amtzoo.models.note_hsmm.settings import Settings
+from amtzoo.models.note_hsmm.spectrogram import BINS
 from amtzoo.models.note_hsmm.start import proposal_of, start
 from amtzoo.models.note_hsmm.tiny import tiny
 from amtzoo.models.note_hsmm.train import train_templates
@@ -38,6 +39,8 @@ class NoteHSMM(Settings):
     """Piano notes, each with a calibrated probability."""
 
     card: ClassVar[Card] = CARD
+    bins: ClassVar[int] = 2 * BINS  # cells in a frame, for the estimate of memory
+    state_bytes: ClassVar[int] = 4  # for a key and frame: its state, and its share of the noise
 
     def observe(self, inputs: Inputs) -> Observation:
         return observe(self, inputs)
