@@ -6,14 +6,18 @@ import inspect
 import numpy as np
 import pymc as pm
 import pytest
+import xarray as xr
 
 from amtzoo.inference.compile.compiled import twins
 from amtzoo.inference.compile.graph import UnsupportedModel
 from amtzoo.inference.density import log_posterior
 from amtzoo.inference.diagnose.checks import geweke
+from amtzoo.inference.run.posterior import Posterior
 from amtzoo.inference.run.problem import Problem
 from amtzoo.inference.run.simulate import PriorDraws
+from amtzoo.models.performance_nmf import stages
 from amtzoo.models.registry import make_model
+from amtzoo.models.rhythm_hmm import decode
 from tests.support import assert_frequencies, enumerate_conditional, logp_of
 
 SETTINGS = {"htc": {}, "performance-nmf": {}, "rhythm-hmm": {"curve": "polynomial"}}
@@ -172,6 +176,33 @@ def test_variational_bayes_refuses_a_fixed_variable_and_a_hyperprior():
     for declared in [*edits, case.declare("settings.noise_tie", 'pm.LogNormal("tie")')]:
         with pytest.raises(UnsupportedModel, match="use --method mcmc"):
             case.model.vb(declared)
+
+
+def test_an_earlier_stage_holds_a_hyperparameter_at_its_priors_centre(monkeypatch):
+    case = Instance("performance-nmf", iterations=3)
+
+    def onsets(factor):
+        declared = case.declare('given("prior_sd"', f'{factor} * given("prior_sd"')
+        monkeypatch.setattr(stages, "declare", lambda *_: declared)
+        return stages.fitted_onsets(case.model, case.seen)
+
+    np.testing.assert_allclose(onsets('pm.Gamma("factor", 5.0, 2.0)'), onsets(2.5))
+    assert not np.allclose(onsets(2.5), onsets(1.0))
+
+
+def test_the_score_is_the_best_path_at_a_hyperparameters_posterior_mean(monkeypatch):
+    case = Instance("rhythm-hmm", curve="walk")
+    monkeypatch.setattr(decode, "write_down", lambda settings, seen, path, values: path)
+
+    def path(factor, mean):
+        declared = case.declare("beat / TICKS", f"{factor} * beat / TICKS")
+        monkeypatch.setattr(type(case.model), "declare", lambda *_: declared)
+        trace = xr.Dataset({"factor": mean, "note_value": 0.0}).expand_dims(chain=1, draw=1)
+        return case.model.decode(case.seen, Posterior(trace, trace, trace, trace))
+
+    found = path('pm.LogNormal("factor")', 0.4)
+    np.testing.assert_equal(found, path(0.4, np.nan))
+    assert not np.allclose(found["beat_seconds"], path(1.0, np.nan)["beat_seconds"])
 
 
 @pytest.mark.parametrize("fixed", ["tau sigma u", "phi mu w"])

@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.optimise import climb
 from amtzoo.models.parts.front_end import SILENT
+from amtzoo.models.parts.hyperparameters import fix_hyperparameters
 from amtzoo.models.parts.piano_dictionary import KEYS
 from amtzoo.models.performance_nmf.attacks import find_attacks
 from amtzoo.models.performance_nmf.declaration import COMPONENT, VARIABLES, declare
@@ -129,8 +130,11 @@ def _peaks(
 
 
 def fitted_onsets(settings: Settings, observation: Observation) -> np.ndarray:
-    """The means of the onsets under variational Bayes, in seconds."""
-    model = declare(settings, observation)
+    """The means of the onsets under variational Bayes, in seconds.
+
+    They serve only as the next stage's prior, so any hyperparameter stays at its prior's centre.
+    """
+    model = fix_hyperparameters(declare(settings, observation), VARIABLES)
     family = CoordinateAscent([model[name] for name in VARIABLES], model)
     point = start(settings, observation, np.random.default_rng(0))
     (state,) = deque(climb(family, point, settings.iterations), maxlen=1)

@@ -1,7 +1,7 @@
 """rhythm-hmm as the harness sees it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -9,12 +9,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from amtzoo.inference.compile.graph import Tensor, params
+from amtzoo.inference.compile.graph import Tensor, free, is_family, params
 from amtzoo.inference.compile.step import Step
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.posterior import Posterior
 from amtzoo.inference.run.problem import Ascent, Summary
 from amtzoo.models.build import fit_stage
+from amtzoo.models.parts.hyperparameters import fix_hyperparameters
 from amtzoo.models.protocol import Card, Example, Inputs, Panel
 from amtzoo.models.rhythm_hmm import declaration, decode, observe, panels, start, tiny, train
 from amtzoo.models.rhythm_hmm.card import CARD
@@ -41,7 +42,9 @@ class RhythmHMM(Settings):
         if self.curve == "walk":
             return events
         # The alternation finds only a nearby optimum, so it starts from the walk's best tempo.
-        walk = fit_stage(replace(self, curve="walk"), events, "em").average("beat_seconds")
+        # A subclass's edits are left out of that, since they may be edits of the polynomial.
+        own = {field.name: getattr(self, field.name) for field in fields(Settings)}
+        walk = _best_path(RhythmHMM(**own | {"curve": "walk"}), events).average("beat_seconds")
         mean, sd, basis = declaration.curve_prior(self, events.constants["basis"])
         rows = np.vstack([basis / self.spread, np.diag(1 / sd)])
         bends = np.linalg.lstsq(rows, np.append(np.log(walk) / self.spread, mean / sd))[0]
@@ -84,7 +87,7 @@ class RhythmHMM(Settings):
 
     def decode(self, observation: Observation, posterior: Posterior) -> Transcription:
         """The score is the best whole path. The draws say how sure each of its values is."""
-        best = posterior if posterior.is_point else fit_stage(self, observation, "em")
+        best = posterior if posterior.is_point else _best_path(self, observation, posterior)
         path = {name: best.average(name).astype(int) for name in ("lag", "place")}
         path["beat_seconds"] = best.average("beat_seconds")
         values = None if posterior.is_point else posterior.average("note_value")
@@ -98,6 +101,29 @@ class RhythmHMM(Settings):
 
     def tiny(self) -> tuple["RhythmHMM", Observation]:
         return tiny.tiny(self)
+
+
+@dataclass(frozen=True)
+class _GivenHyperparameters:
+    """A model in which only the variables that Viterbi and the line search cover are free."""
+
+    model: RhythmHMM
+    posterior: Posterior | None
+
+    def declare(self, observation: Observation) -> pm.Model:
+        declared = self.model.declare(observation)
+        curve = [rv.name for rv in free(declared, "bends") if is_family(rv, pm.Normal)]
+        return fix_hyperparameters(declared, ["lag", "place", "tempo", *curve], self.posterior)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.model, name)
+
+
+def _best_path(
+    model: RhythmHMM, observation: Observation, posterior: Posterior | None = None
+) -> Posterior:
+    """The argmax of (1), with any hyperparameter at its posterior mean or its prior's centre."""
+    return fit_stage(_GivenHyperparameters(model, posterior), observation, "em")
 
 
 def _beat_seconds(timing: Timing) -> Tensor:
