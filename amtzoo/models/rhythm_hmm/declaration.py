@@ -45,7 +45,7 @@ def declare(settings: Settings, observation: Observation) -> pm.Model:
         if settings.curve == "walk":
             beat = tables["beat_seconds"]
             tempo = HeldChain("tempo", *tempo_walk(settings, beat), lag, dims="chord")
-            periods = np.broadcast_to(beat / TICKS, (chords, len(beat)))
+            periods = beat / TICKS * np.ones((chords, 1))
         else:
             tempo = HeldChain("tempo", np.ones(1), np.ones((1, 1)), lag, dims="chord")
             mean, sd, basis = curve_prior(settings, tables["basis"])
