@@ -207,6 +207,7 @@ TERMS = {
     "repeated rows": lambda x: (x[[0, 0, 2]] > 1).sum(),
     "product": lambda x: (pt.cos(x) @ WEIGHTS[0]).sum(),
     "lookup": lambda x: pt.as_tensor(MOVES)[x].sum() + pt.as_tensor(GAINS)[SAME, x[:, 0]].sum(),
+    "lookup of one cell": lambda x: pt.as_tensor(GAINS[0])[x[1, 0]] + pt.as_tensor(MOVES)[x[2, 1]],
     "one-hot": lambda x: (pt.eq(x[:, :, None], SAME) * GAINS[0]).sum(),
     "strikes": lambda x: (WEIGHTS * is_strike(x, 1)).sum(),
     "stacked": lambda x: pt.stack([x.sum(), (x * x).sum()]) * WEIGHTS[0],

@@ -15,7 +15,7 @@ from pytensor.gradient import pullback
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.replace import vectorize_graph
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.basic import Join, MakeVector
+from pytensor.tensor.basic import Join, MakeVector, ScalarFromTensor
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 from pytensor.tensor.subtensor import AdvancedSubtensor, Subtensor
@@ -152,13 +152,13 @@ class _Table:
         if None in sources or not all(equal_computations([first], [x]) for x in others):
             return None
         assert first is not None
-        if isinstance(op, Elemwise):
+        if isinstance(op, Elemwise | ScalarFromTensor):
             return first
         if is_rearrangement(expression) and tied == inputs[:1] and not isinstance(op, Join):
             return op(pt.broadcast_arrays(first, inputs[0])[0], *inputs[1:])
         is_lookup = isinstance(op, AdvancedSubtensor | Subtensor) and inputs[0] not in tied
         if is_lookup and op.idx_list == tuple(range(len(inputs) - 1)):  # table[i, ..., state]
-            leading = max(index.ndim for index in inputs[1:])
+            leading = max(index.type.ndim for index in inputs[1:])
             return pt.shape_padright(pt.atleast_Nd(first, n=leading), expression.ndim - leading)
         return None
 
