@@ -44,7 +44,7 @@ def loss(weights: Weights, batch: Example) -> Any:
     # A recording's gain is unknown, so an error that all its notes share counts for less.
     shared = (wanted.strike * error).sum() / (wanted.strike.sum() + 1e-6)
     at_strikes = (
-        3 * optax.huber_loss(error - 0.7 * shared, delta=0.3)
+        3 * optax.huber_loss(error - 0.4 * shared, delta=0.3)
         + 0.7 * optax.huber_loss(found.onset_shift - wanted.onset_shift, delta=0.3)
     ) * wanted.strike
     of_keys = 4 * (entropy.strike + at_strikes) + 0.7 * entropy.sounding

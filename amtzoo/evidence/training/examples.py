@@ -61,8 +61,10 @@ def example(material: Material, rng: np.random.Generator) -> Example:
     powers = [np.square(s).reshape(-1, HOP).mean(axis=1) for s in (foreign, piano)]
     of_foreign, of_piano = uniform_filter1d(powers, round(0.5 / HOP_S))[:, _BEFORE:-_AFTER]
     sound = piano + foreign if is_real and rng.random() < 0.4 else recorded(piano + foreign, rng)
-    # A passage may be much softer than the recording by whose level it is divided.
-    sound *= 10 ** (np.clip(rng.normal(-2, 6), -24, 8) / 20) / level_of(sound)
+    # A passage keeps its level within its recording, which tells of its velocities. Now and then
+    # the rest of that recording is much louder.
+    decibels = rng.normal(0, 2.5) - rng.uniform(0, 15) * (rng.random() < 0.06)
+    sound *= 10 ** (decibels / 20) * max(level_of(piano + foreign), 0.03) / level_of(sound)
     wanted = _wanted(played.moved(_BEFORE * HOP_S, 1, 0), of_foreign > of_piano + 1e-3)
     return Example(spectra(sound, _BEFORE, FRAMES), wanted)
 
@@ -78,7 +80,9 @@ def _rendered(material: Material, rng: np.random.Generator) -> tuple[np.ndarray,
     pianos = material.pianos if material.pianos and rng.random() < 0.82 else material.additive
     sound = play(pianos[rng.integers(len(pianos))], played, _LENGTH, rng)
     sound = in_room(sound, material.rooms, rng) if rng.random() < 0.88 else sound
-    return sound / level_of(sound), played
+    energy = (played.velocity / 64) ** 4 * (played.onset > 0)
+    decibels = np.clip(10 * np.log10(energy.sum() / 60 + 1e-9), -20, 6)  # a usual passage has 0
+    return sound * float(10 ** (decibels / 20) / level_of(sound)), played
 
 
 def _from_recording(material: Material, rng: np.random.Generator) -> tuple[np.ndarray, Performance]:
@@ -89,9 +93,10 @@ def _from_recording(material: Material, rng: np.random.Generator) -> tuple[np.nd
     needed = round(_LENGTH * speed) + 1
     first = int(rng.integers(max(len(recording.samples) - needed, 0) + 1))
     sound = soxr.resample(recording.samples[first : first + needed], RATE * speed, RATE)[:_LENGTH]
-    sound = np.pad(sound, (0, _LENGTH - len(sound)))
+    sound, level = np.pad(sound, (0, _LENGTH - len(sound))), level_of(sound)
     sound = in_room(sound, material.rooms, rng) if rng.random() < 0.3 else sound
-    return sound / level_of(sound), recording.played.moved(first / RATE, speed, semitones)
+    played = recording.played.moved(first / RATE, speed, semitones)
+    return sound * (level / level_of(sound)), played
 
 
 def _choice(weights: Sequence[float] | np.ndarray, rng: np.random.Generator) -> int:

@@ -16,7 +16,7 @@ from amtzoo.music.notes import in_order, pitch_name
 from amtzoo.music.types import Note
 
 DOUBTFUL_SPREAD = 3.0  # how much wider the onset of the weakest peak is than that of a clear one
-MOST_DISPUTES = 40
+MOST_DISPUTES = 20
 
 
 def candidates(strikes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
