@@ -9,13 +9,13 @@ import xarray as xr
 
 from amtzoo.errors import InputError
 from amtzoo.inference.compile.compiled import twins
-from amtzoo.inference.compile.graph import Tensor, is_family, params
+from amtzoo.inference.compile.graph import Tensor, data_variables, is_family, params
 from amtzoo.inference.compile.step import Point
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.poisson.likelihood import Factors
 from amtzoo.inference.run.posterior import Posterior
 from amtzoo.inference.run.problem import Problem
-from amtzoo.inference.run.simulate import DataDraws, PriorDraws, data_rvs, several
+from amtzoo.inference.run.simulate import DataDraws, PriorDraws, several
 
 REPLICATES, PRIOR_REPLICATES = 16, 6
 PICTURE_FRAMES = 1600  # longer recordings are pooled in time for their pictures
@@ -105,7 +105,7 @@ def predictive_checks(
             "statistics": {},
             "notes": ["These checks need data over time and frequency."],
         }, None
-    rng, rv, notes = np.random.default_rng([seed, 0]), data_rvs(model)[0], []
+    rng, rv, notes = np.random.default_rng([seed, 0]), data_variables(model)[0], []
     mean_at = _mean_function(problem, rv)
     simulate, points = DataDraws(model, rng, [rv]), posterior.points()
     fitted, observed, replicated = np.zeros(data.shape, np.float32), [], []

@@ -5,9 +5,10 @@ import pymc as pm
 import xarray as xr
 
 from amtzoo.inference.compile.compiled import twins
+from amtzoo.inference.compile.graph import data_variables
 from amtzoo.inference.run.posterior import Posterior, labelled
 from amtzoo.inference.run.problem import Problem
-from amtzoo.inference.run.simulate import DataDraws, data_rvs, several
+from amtzoo.inference.run.simulate import DataDraws, several
 from amtzoo.memory import require_memory
 
 A_CELL = 24  # bytes, for a replicate and a log likelihood while they are stacked
@@ -17,7 +18,7 @@ def predictive_groups(problem: Problem, posterior: Posterior, seed: int) -> dict
     """`observed_data`, and `posterior_predictive` and `log_likelihood` at the thinned draws."""
     model, points = problem.model, posterior.points()
     require_memory("the replicates", A_CELL * len(points) * problem.observation.data.size)
-    rvs = data_rvs(model)
+    rvs = data_variables(model)
     names, sizes = [rv.name for rv in rvs], posterior.thinned.sizes
     with twins():
         observed = problem.function(rvs)

@@ -88,6 +88,7 @@ def test_a_copy_pm_sample_and_a_resumed_run_all_give_the_same_draws(
         np.testing.assert_allclose(tree.posterior[variable], ours, rtol=1e-6, atol=1e-29)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("edit", EDITS)
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_any_variable_can_be_fixed(name, edit):

@@ -17,6 +17,7 @@ from amtzoo.inference.compile.compiled import Compiled, twins
 from amtzoo.inference.compile.graph import (
     Tensor,
     UnsupportedModel,
+    data_variables,
     substitute,
     values_of,
 )
@@ -24,7 +25,7 @@ from amtzoo.inference.compile.step import Point
 from amtzoo.inference.density import data_loglik
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.run.fallback import completed, pymc_steps
-from amtzoo.inference.run.simulate import Data, data_rvs, several
+from amtzoo.inference.run.simulate import Data, several
 
 MOST_TRACED = 256  # entries of a variable that PyMC samples; a larger one keeps running moments
 
@@ -179,7 +180,7 @@ class Problem:
 
     def replace_data(self, data: Data) -> None:
         """Put simulated data in place of the observed, keeping every hyperparameter."""
-        for rv, values in zip(data_rvs(self.model), several(data), strict=True):
+        for rv, values in zip(data_variables(self.model), several(data), strict=True):
             observed = graph_inputs([self.model.rvs_to_values[rv]])
             holders = [x for x in observed if isinstance(x, SharedVariable)]
             if len(holders) != 1:

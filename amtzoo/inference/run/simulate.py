@@ -10,7 +10,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 from pymc.pytensorf import collect_default_updates
-from pytensor.graph.traversal import ancestors, graph_inputs, toposort
+from pytensor.graph.traversal import toposort
 
 from amtzoo.errors import InputError
 from amtzoo.inference.compile.compiled import NUMPY
@@ -62,19 +62,6 @@ class _Draws:
         return self.function(*(point[name] for name in self.names))
 
 
-def data_rvs(model: pm.Model) -> list[Tensor]:
-    """The observed variables that are simulated. The first is that of `Observation.data`."""
-
-    def is_parent_of_data(rv: Tensor) -> bool:
-        """Unlike a latent variable that `pm.observe` has fixed, it has a `pm.Data` of its own."""
-        has_data = set(graph_inputs([model.rvs_to_values[rv]])) & set(model.data_vars)
-        return bool(has_data) and rv not in set(ancestors(model.free_RVs))
-
-    leaves = data_variables(model)
-    found = [rv for rv in model.observed_RVs if rv in leaves or is_parent_of_data(rv)]
-    return sorted(found, key=lambda rv: model.rvs_to_values[rv].name != "data")
-
-
 def several(data: Data) -> tuple[np.ndarray, ...]:
     return data if isinstance(data, tuple) else (data,)
 
@@ -92,7 +79,7 @@ class PriorDraws:
                 f"the model has the potential '{model.potentials[0].name}', which forward draws "
                 "ignore; use settings without it (for a weighted prior, a weight of 1)"
             )
-        data = data_rvs(model)
+        data = data_variables(model)
         fixed = {rv: model.rvs_to_values[rv] for rv in model.observed_RVs if rv not in data}
         for rv in fixed:
             if any(uses(model, rv.owner.inputs, parent) for parent in model.free_RVs):
@@ -115,7 +102,7 @@ class DataDraws:
     def __init__(
         self, model: pm.Model, rng: np.random.Generator, rvs: Sequence[Tensor] = ()
     ) -> None:
-        rvs = rvs or data_rvs(model)
+        rvs = rvs or data_variables(model)
         given = {rv: value for rv, value in values_of(model).items() if rv not in rvs}
         self._draws = _Draws(model.value_vars, rvs, rng, given)
 
