@@ -1,7 +1,8 @@
 """What every registered model promises, from `build` to `load`.
 
 The first test runs the graphs that the models' own tests compile. The second runs its edited
-graphs in NumPy, so it compiles nothing more.
+graphs in NumPy, so it compiles nothing more. tests/inference/test_declarations.py fixes every
+variable in turn.
 """
 
 from dataclasses import dataclass
@@ -91,21 +92,19 @@ def test_a_copy_pm_sample_and_a_resumed_run_all_give_the_same_draws(
 @pytest.mark.long
 @pytest.mark.parametrize("edit", EDITS)
 @pytest.mark.parametrize("name", BUILT_IN)
-def test_any_variable_can_be_fixed(name, edit):
+def test_a_fixed_variable_is_summarised_with_the_others(name, edit):
     small, observation = amtzoo.model(name).tiny()
     with twins():
         plain, truth = simulated(small, observation)
-        values = truth | plain.implied(truth)
-        for variable in (rv.name for rv in plain.model.free_RVs):
-            fix = {variable: values[variable]}
-            model = edited(small, lambda declared, fix=fix: EDITS[edit](declared, fix))
-            problem, _ = build_problem(model, plain.observation)
-            *_, chains = sample(problem, 1, tune=0, draws=2, seed=0)
-            posterior = Posterior.of(problem, chains)
-            assert variable not in chains[0].point
-            assert set(posterior.thinned) >= {rv.name for rv in plain.model.free_RVs}
-            np.testing.assert_allclose(posterior.thinned[variable][0, -1], values[variable])
-            assert not np.isnan(posterior.trace["data_loglik"]).any()
+        names = [rv.name for rv in plain.model.free_RVs]
+        variable, value = names[-1], (truth | plain.implied(truth))[names[-1]]
+        model = edited(small, lambda declared: EDITS[edit](declared, {variable: value}))
+        problem, _ = build_problem(model, plain.observation)
+        *_, chains = sample(problem, 1, tune=0, draws=2, seed=0)
+        posterior = Posterior.of(problem, chains)
+    assert variable not in chains[0].point and set(posterior.thinned) >= set(names)
+    np.testing.assert_allclose(posterior.thinned[variable][0, -1], value)
+    assert not np.isnan(posterior.trace["data_loglik"]).any()
 
 
 @pytest.mark.long
