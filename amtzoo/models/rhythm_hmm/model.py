@@ -44,7 +44,7 @@ class RhythmHMM(Settings):
         # The alternation finds only a nearby optimum, so it starts from the walk's best tempo.
         # A subclass's edits are left out of that, since they may be edits of the polynomial.
         own = {field.name: getattr(self, field.name) for field in fields(Settings)}
-        walk = _best_path(RhythmHMM(**own | {"curve": "walk"}), events).average("beat_seconds")
+        walk = _best_path(replace(RhythmHMM(**own), curve="walk"), events).average("beat_seconds")
         mean, sd, basis = declaration.curve_prior(self, events.constants["basis"])
         rows = np.vstack([basis / self.spread, np.diag(1 / sd)])
         bends = np.linalg.lstsq(rows, np.append(np.log(walk) / self.spread, mean / sd))[0]
