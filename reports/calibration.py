@@ -9,7 +9,7 @@ from amtzoo.harness.study.results import Table
 
 CAPTION = (
     "ECE is the expected calibration error of all rows of notes.csv, pooled over a set's clips in "
-    "ten equal bins, and Brier their mean squared error. The mean probability is of those rows too. "
+    "ten equal bins, and Brier their mean squared error. The other shares are of those rows. "
     "Sampling is the CPU time of all chains, for the mean and the slowest clip."
 )
 

@@ -20,7 +20,7 @@ class Settings:
     bias: float = setting(0.0, "prior mean of what is added to a peak's log-odds", ge=-10, le=10)
     missed: float = setting(0.02, "share of strikes that leave no peak", gt=0, le=0.5)
     frame_weight: float = setting(
-        0.2, "weight of one frame's log-odds of sounding, or of the pedal", gt=0, le=1
+        0.1, "weight of one frame's log-odds of sounding, or of the pedal", gt=0, le=1
     )
 
     threshold: float = setting(0.5, "least probability of a kept note", decodes=True, ge=0, le=1)
