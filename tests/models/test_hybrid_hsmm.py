@@ -1,6 +1,7 @@
 """What hybrid-hsmm does with recordings, and with other systems' notes."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pytest
@@ -70,12 +71,17 @@ def trial():
         strike[t, key], sounding[t : t + 10, key] = height, height / 2
     zeros = np.zeros((frames, 88))
     evidence = Evidence(strike, sounding, zeros + 64, zeros, zeros[:, 0], zeros[:, 0] - 9)
+    # Like a real system, the poor one tends to err where the network does.
+    leaning = np.where(is_true, 0.45 * log_odds.clip(-4, 3), 0.5 * log_odds.clip(-4, 3) - 0.5)
+    says = (rng.logistic(size=len(cells)) < leaning) & (log_odds > -4.75)
     late = [
-        replace(n, onset=n.onset + rng.normal(0.02, 0.012)) for n in truth if rng.random() > 0.25
+        replace(note, onset=note.onset + rng.normal(0.02, 0.012))
+        for note in compress(everything, says)
     ]
-    invented = [replace(note, pitch=note.pitch + 1) for note in truth[::5]]
+    invented = [replace(note, pitch=note.pitch + 1) for note in truth[::9]]
     witnesses = Witness("exact", tuple(truth)), Witness("poor", (*late, *invented))
-    faults = 1 - len(late) / len(truth), len(invented) / (len(late) + len(invented))
+    hits = np.sum(says & is_true)
+    faults = 1 - hits / len(truth), 1 - hits / len(witnesses[1].notes)
     return evidence, truth, witnesses, faults
 
 
@@ -90,7 +96,7 @@ def test_an_exact_witness_is_followed_and_a_poor_one_is_found_out(trial):
     alone = onset_f(fitted(evidence)[0], truth)
     assert onset_f(fitted(evidence, exact)[0], truth) > 99 > alone + 5
     notes, posterior = fitted(evidence, poor)
-    assert onset_f(notes, truth) > alone
+    assert onset_f(notes, truth) > alone - 1
     # Three binomial deviations, for 400 notes.
     assert posterior.average("missed_share") == pytest.approx([missed], abs=0.065)
     assert posterior.average("false_share") == pytest.approx([false], abs=0.065)

@@ -31,7 +31,7 @@ def small_problem(keys=1, prior="notes", edit=None):
     reports, roll = (peaks > 9) * 18, rng.integers(2, size=peaks.shape)
     readings = Readings(peaks, sounding, pedal, [reports], [roll])
     seen = observation_of(readings, np.arange(5) / 4, 60 + np.arange(keys), ["other"], {})
-    rates = {"peak_rates": np.full(22, 0.02), "roll_agreement": np.array([0.9])}
+    rates = {"peak_rates": np.full(22, 0.02), "clear_peaks_found": np.array([0.97])}
     seen = replace(seen, constants=seen.constants | rates)
     with model.declare(seen) as declared:
         if edit:

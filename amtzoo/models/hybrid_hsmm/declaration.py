@@ -14,6 +14,7 @@ from amtzoo.inference.markov.markov_chain import MarkovChain
 from amtzoo.inference.observation import Observation
 from amtzoo.inference.roll.note_chains import NoteChains
 from amtzoo.models.hybrid_hsmm.observe import (
+    CLEAR_LOG_ODDS,
     DELAYS_S,
     FRAME_LOG_ODDS,
     PEAK_LOG_ODDS,
@@ -37,9 +38,12 @@ PEDAL_S, CHORD_S = 2.0, 1.5  # mean times between changes
 TRIAD_STRIKES = 5.0  # strikes that the prior on each of the chords' emissions is worth
 
 # A witness errs more where the network is in doubt: by so many nats for each nat of a peak.
-MISSES_SLOPE, FALSE_SLOPE = 0.3, 0.3
+MISSES_SLOPE, FALSE_SLOPE = 0.45, 0.5
 NO_PEAK_LOG_ODDS, EASY_LOG_ODDS = -4.0, 3.0  # the ends of that range
 FALSE_WITHOUT_PEAK = 0.3  # false notes away from any peak, a true note, if `false_notes` were 1
+ROLL_WEIGHT = (
+    2.0  # log-odds of a witness's roll, for each nat by which it is surer than the network
+)
 STRAY = 0.03  # share of a witness's reports whose delay is anywhere in the window
 
 
@@ -141,7 +145,8 @@ def _declare_witnesses(
         delays = (1 - stray) * bell / bell.sum() + stray / len(DELAYS_S)
         table = _or_nothing(pt.stack([invented, found])[:, :, None] * delays)[IS_STRUCK]
         _reading(f"reports_{w}", table[notes, peaks], reports, CELLS)
-        strength = settings.frame_weight * logit(observation.constants["roll_agreement"][w])
+        merit = logit(observation.constants["clear_peaks_found"][w]) - CLEAR_LOG_ODDS
+        strength = settings.frame_weight * ROLL_WEIGHT * max(merit, 0)
         table = _tilted(np.array([-strength, strength]))  # (10)
         _reading(f"roll_{w}", table[IS_SOUNDING][notes], roll, CELLS)
 

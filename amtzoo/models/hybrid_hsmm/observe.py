@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.special import expit
 
 from amtzoo.errors import InputError
 from amtzoo.evidence import Evidence, hear
@@ -85,7 +84,6 @@ def observation_of(
     # Half a peak at each height keeps every reading possible.
     heights = np.bincount(readings.peaks.ravel(), minlength=len(PEAK_LOG_ODDS) + 1)[1:] + 0.5
     heights *= min(1, readings.peaks.size / (2 * STAGES) / heights.sum())
-    clear = FRAME_LOG_ODDS[readings.sounding] > CLEAR_LOG_ODDS
     constants = {
         **attributes,
         "pedal": readings.pedal,
@@ -93,8 +91,9 @@ def observation_of(
     }
     coords = {"time": times, "pitch": pitches}
     if witnesses:
-        agreement = [(roll[clear].sum() + 1) / (clear.sum() + 2) for roll in readings.rolls]
-        constants["roll_agreement"] = np.clip(agreement, 0.5, expit(6))
+        clear = np.append(False, PEAK_LOG_ODDS > CLEAR_LOG_ODDS)[readings.peaks]
+        found = np.array([np.count_nonzero(reports[clear]) for reports in readings.reports])
+        constants["clear_peaks_found"] = (found + 1) / (clear.sum() + 2)
         coords["witness"] = np.array(witnesses)
     return Observation(data.astype(np.int8), ("time", "pitch", "reading"), coords, constants)
 

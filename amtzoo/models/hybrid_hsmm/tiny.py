@@ -18,7 +18,7 @@ def tiny_observation(witnesses: int = 1) -> Observation:
     times, pitches = np.arange(FRAMES) / 4, np.array([60, 61, 64])
     observation = observation_of(readings, times, pitches, names, constants)
     common = {"peak_rates": np.full(len(PEAK_LOG_ODDS), 0.2 / len(PEAK_LOG_ODDS))}
-    common |= {"roll_agreement": np.full(witnesses, 0.9)} if witnesses else {}
+    common |= {"clear_peaks_found": np.full(witnesses, 0.97)} if witnesses else {}
     return Observation(
         observation.data, observation.dims, observation.coords, {**observation.constants, **common}
     )
