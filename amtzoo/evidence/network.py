@@ -112,7 +112,7 @@ def forward(weights: Weights, spectra: Any, backend: Backend = NUMPY) -> Outputs
     hidden = relu(dense("head", x))
     of_keys = dense("keys.final", hidden)
     of_frames = dense("frames.final", relu(dense("frames", over_keys(hidden))))
-    return Outputs(*(of_keys[..., i] for i in range(4)), of_frames[:, 0], of_frames[:, 1])
+    return Outputs._make([*xp.moveaxis(of_keys, -1, 0), *of_frames.T])
 
 
 def initial_weights(rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -143,7 +143,7 @@ def initial_weights(rng: np.random.Generator) -> dict[str, np.ndarray]:
     }
     for number, (kind, _) in enumerate(_BLOCKS):
         shapes |= {f"{kind}{number}.{part}": shape for part, shape in blocks[kind].items()}
-    weights = {"key.bias": np.zeros((len(KEYS), 64))}
+    weights: dict[str, np.ndarray] = {"key.bias": np.zeros((len(KEYS), 64))}
     for name, (inputs, outputs) in shapes.items():
         gain = 0.2 if name.endswith((".out", ".all", ".final")) else 1.2
         weights[name] = rng.normal(0, gain / np.sqrt(inputs), (inputs, outputs))

@@ -23,7 +23,7 @@ def _noise(length: int, rng: np.random.Generator) -> np.ndarray:
 def in_room(sound: np.ndarray, rooms: Sequence[np.ndarray], rng: np.random.Generator) -> np.ndarray:
     """The sound through a measured or a synthetic impulse response, near the source or far."""
     if rooms and rng.random() < 0.5:
-        response = rooms[rng.integers(len(rooms))]
+        response = rooms[int(rng.integers(len(rooms)))]
         direct = int(np.argmax(np.abs(response) > 0.3 * np.abs(response).max()))
         # Reading it at another speed moves its resonances, which makes a room of another size.
         places = np.arange(direct, len(response), rng.uniform(0.8, 1.25))

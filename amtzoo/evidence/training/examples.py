@@ -74,11 +74,11 @@ def _rendered(material: Material, rng: np.random.Generator) -> tuple[np.ndarray,
         sizes = np.sqrt([len(corpus) for corpus in material.corpora])
         performed = [1 + 2 * (len(np.unique(c[0].velocity)) > 60) for c in material.corpora]
         corpus = material.corpora[_choice(sizes * performed, rng)]
-        played = excerpt(corpus[rng.integers(len(corpus))], _LENGTH / RATE, rng)
+        played = excerpt(corpus[int(rng.integers(len(corpus)))], _LENGTH / RATE, rng)
     else:
         played = made_up(_LENGTH / RATE, rng)
     pianos = material.pianos if material.pianos and rng.random() < 0.82 else material.additive
-    sound = play(pianos[rng.integers(len(pianos))], played, _LENGTH, rng)
+    sound = play(pianos[int(rng.integers(len(pianos)))], played, _LENGTH, rng)
     sound = in_room(sound, material.rooms, rng) if rng.random() < 0.88 else sound
     energy = (played.velocity / 64) ** 4 * (played.onset > 0)
     decibels = np.clip(10 * np.log10(energy.sum() / 60 + 1e-9), -20, 6)  # a usual passage has 0

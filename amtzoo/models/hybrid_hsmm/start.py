@@ -1,5 +1,7 @@
 """Where a chain begins."""
 
+from typing import Any
+
 import numpy as np
 
 from amtzoo.inference.compile.step import Point
@@ -16,7 +18,7 @@ def start(settings: Settings, observation: Observation, rng: np.random.Generator
     """
     size = {dim: len(labels) for dim, labels in observation.coords.items()}
     witnesses = size.get("witness", 0)
-    point = {
+    point: dict[str, Any] = {
         "notes": np.zeros((size["time"], size["pitch"]), np.int16),
         "context": rng.integers(len(PEDAL), size=size["time"]),
         "sharpness": settings.sharpness * rng.lognormal(0, 0.3),

@@ -1,12 +1,15 @@
 """A few cells of hybrid-hsmm, for sampler checks."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from amtzoo.inference.observation import Observation
 from amtzoo.models.hybrid_hsmm.observe import PEAK_LOG_ODDS, Readings, observation_of
 
 FRAMES, KEYS = 12, 3
-SETTINGS = {"held": 0.4, "pedalled": 1.5, "missed": 0.2, "frame_weight": 0.3}
+SETTINGS: dict[str, Any] = {"held": 0.4, "pedalled": 1.5, "missed": 0.2, "frame_weight": 0.3}
 
 
 def tiny_observation(witnesses: int = 1) -> Observation:
@@ -19,6 +22,4 @@ def tiny_observation(witnesses: int = 1) -> Observation:
     observation = observation_of(readings, times, pitches, names, constants)
     common = {"peak_rates": np.full(len(PEAK_LOG_ODDS), 0.2 / len(PEAK_LOG_ODDS))}
     common |= {"clear_peaks_found": np.full(witnesses, 0.97)} if witnesses else {}
-    return Observation(
-        observation.data, observation.dims, observation.coords, {**observation.constants, **common}
-    )
+    return replace(observation, constants={**observation.constants, **common})

@@ -142,11 +142,12 @@ def sample_rows(rng: Generator, chances: Chances, emissions: Emissions) -> tuple
     """A draw of p(notes | context, readings), frames x keys. Every inner loop runs over keys."""
     (frames, keys), states = emissions.patterns.shape, emissions.table.shape[1]
     dense = np.ascontiguousarray
-    tables = dense(chances.strike), dense(chances.restrike), dense(chances.release)
+    strike, restrike, release, context = chances
+    prior = Chances(dense(strike), dense(restrike), dense(release), context)
     by_state = Emissions(dense(emissions.patterns), dense(emissions.table.T), emissions.factors)
     work, came = np.zeros((4, states, keys)), np.empty((frames, 3, keys), np.uint8)
     work[0, 0] = 1.0  # every key begins silent
-    _filter(Chances(*tables, chances.context), by_state, new_stream(rng), work, came)
+    _filter(prior, by_state, new_stream(rng), work, came)
     notes = np.empty((frames, keys), np.int16)
     for k in range(keys):
         notes[-1, k] = pick(rng.random(), work[0, :, k], states)
@@ -172,12 +173,13 @@ class RowStep(Step):
         terms = read_terms(self.model, notes, states, variables=True, known=likelihood.readings)
         self.refuse_other_children(notes, [*likelihood.readings, *terms.potentials])
         tables, context = NotePrior.of(self.model, notes).tables()
+        chances = Chances._make([*tables, context])
         emissions = Emissions(
             likelihood.patterns,
             _relative(sum(likelihood.terms, pt.zeros((likelihood.cells.shape[0], states)))),
             np.zeros((0, 0, 0)) if terms.by_cell is None else _relative(terms.by_cell),
         )
-        update.set(notes, update.draw(sample_rows, Chances(*tables, context), emissions)[0])
+        update.set(notes, update.draw(sample_rows, chances, emissions)[0])
 
 
 def _relative(loglik: Tensor) -> Tensor:
