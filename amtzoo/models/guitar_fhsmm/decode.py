@@ -108,7 +108,7 @@ def best_paths(
 
 def _viterbi_inputs(model: pm.Model, parts: list[str]) -> dict[tuple[str, str], Tensor]:
     """For each part, its prior's parameters and each term of its conditional, tatums x states."""
-    found = {}
+    found: dict[tuple[str, str], Tensor] = {}
     for part in parts:
         path = model[part]
         own = dict(zip(SegmentPrior._fields, params(path), strict=True))
