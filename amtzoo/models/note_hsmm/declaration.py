@@ -12,12 +12,14 @@ from amtzoo.models.parts.notes import Instrument, note_chains, note_counts, note
 
 EQUALISER = 20.0  # weight of its flat prior, in counts a bin
 HISS = 1e-3  # of a frame's counts: always there, so that no rate is 0
+FOR_DECODING = ("velocity", "onset_shift")  # large constants that the model does not use
 
 
 def declare(settings: Settings, observation: Observation) -> pm.Model:
-    """The PyMC model. Each of the observation's constants is a `pm.Data` of the same name."""
+    """The PyMC model. The observation's constants become `pm.Data` of the same names."""
     with pm.Model(coords=observation.coords) as model:
-        known = {name: pm.Data(name, x) for name, x in observation.constants.items()}
+        constants = observation.constants.items()
+        known = {name: pm.Data(name, x) for name, x in constants if name not in FOR_DECODING}
         frames, stages, channels = (model.dim_lengths[x] for x in ("time", "stage", "channel"))
 
         # What is played: eqs. (1) to (4)

@@ -10,6 +10,7 @@ from amtzoo.models.note_hsmm.templates import LEAD
 from amtzoo.models.parts.notes import NoteCandidates
 
 ATTACK_WITH_EVIDENCE = 4  # frames, so that a key can be struck every 100 ms
+HEADROOM = 5  # levels more, for a lone short note, which is far louder than the second around it
 SUREST = 12.0  # log-odds are clipped to this size
 TIMING = 0.7  # frames: how far a strike's frame may well be from the network's onset
 REACH = 2  # frames from a peak, within which a strike belongs to it

@@ -8,7 +8,7 @@ import numpy as np
 from amtzoo.errors import InputError
 from amtzoo.evidence import hear
 from amtzoo.inference.observation import Observation
-from amtzoo.models.note_hsmm.evidence import ATTACK_WITH_EVIDENCE, evidence_constants
+from amtzoo.models.note_hsmm.evidence import ATTACK_WITH_EVIDENCE, HEADROOM, evidence_constants
 from amtzoo.models.note_hsmm.salience import salience_of
 from amtzoo.models.note_hsmm.settings import Settings
 from amtzoo.models.note_hsmm.spectrogram import (
@@ -32,8 +32,10 @@ type Arrays = Mapping[str, np.ndarray]
 
 
 def prior_of(settings: Settings) -> NoteChainPrior:
-    """The prior of the notes, whose fields are settings of the same names."""
-    return NoteChainPrior(**{x.name: getattr(settings, x.name) for x in fields(NoteChainPrior)})
+    """The prior of the notes. Its fields, but for `headroom`, are settings of the same names."""
+    names = [field.name for field in fields(NoteChainPrior) if field.name != "headroom"]
+    headroom = HEADROOM if settings.evidence_weight else 0
+    return NoteChainPrior(headroom=headroom, **{name: getattr(settings, name) for name in names})
 
 
 def observe(settings: Settings, inputs: Inputs) -> Observation:

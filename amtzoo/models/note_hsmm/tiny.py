@@ -10,7 +10,7 @@ from amtzoo.models.note_hsmm.settings import Settings
 
 
 def tiny[S: Settings](settings: S) -> tuple[S, Observation]:
-    """Three neighbouring keys with two levels and a two-frame attack, over eight long frames.
+    """Three neighbouring keys with few levels and a two-frame attack, over eight long frames.
 
     One cell is masked, and in some cells a strike is seldom proposed.
     """

@@ -27,7 +27,7 @@ from amtzoo.models.parts.activations import LEAST_PROBABILITY
 from amtzoo.music.notes import in_order
 from amtzoo.music.types import Note
 
-LOUDEST = 0.6  # level, as a share of a frame's counts
+LOUDEST, MOST_LEVEL = 0.6, 4.0  # without headroom and with it, as shares of a frame's usual counts
 USUAL_LEVEL, LEVEL_SPREAD = 0.1, 0.9  # of a strike's log-normal level
 PULSES = 0.1  # share of frames
 PEDAL_SECONDS, CHORD_SECONDS = 2.0, 1.5  # mean times between changes
@@ -56,6 +56,7 @@ class NoteChainPrior:
 
     levels: int = 12  # steps of loudness
     softest: float = 0.018  # the lowest level
+    headroom: int = 0  # further levels, in the same steps, above the usual loudest
     strike: float = 0.02  # strikes a second of a silent key
     restrike: float = 3.0  # how much likelier a sounding key is struck
     together: float = 300.0  # how much likelier strikes are on a pulse
@@ -95,6 +96,8 @@ class NoteChainPrior:
         seconds = np.where(pedal, self.pedalled, self.held) + 0 * keys
 
         levels = np.geomspace(self.softest, LOUDEST, self.levels)
+        above = LOUDEST * (levels[1] / levels[0]) ** np.arange(1, self.headroom + 1)
+        levels = np.append(levels, above[above < MOST_LEVEL])
         loudness = np.exp(-0.5 * (np.log(levels / USUAL_LEVEL) / LEVEL_SPREAD) ** 2)
         pulses = np.array([1 - PULSES, PULSES])
         changes = [_sticky(shape[0], hop_s / CHORD_SECONDS), _sticky(2, hop_s / PEDAL_SECONDS)]
