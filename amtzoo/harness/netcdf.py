@@ -48,7 +48,7 @@ def write_tree(path: PathLike, tree: xr.DataTree, compress: bool) -> None:
 
 
 def _is_sparse(values: np.ndarray) -> bool:
-    return 2 * np.count_nonzero(values) < values.size
+    return bool(2 * np.count_nonzero(values) < values.size)
 
 
 @contextmanager
