@@ -20,6 +20,7 @@ from amtzoo.models.parts.notes import NoteCandidates, note_candidates
 from amtzoo.music.chords import TRIADS, chords_from_path
 from amtzoo.music.types import Chord, Note, Transcription
 
+ONSET_ERROR = 0.0045  # s: of the network's onsets, beyond the spread of the draws' frames
 # Seconds for which a key still sounds in the model after its note has ended
 RELEASE = 0.01
 RELEASE_WITHOUT_EVIDENCE = {False: 0.06, True: 0.045}  # a point estimate ends its notes sooner
@@ -52,7 +53,7 @@ def candidates_of(observation: Observation, posterior: Posterior) -> NoteCandida
     found = note_candidates(posterior, HOP, attack, LEAD, RELEASE)
     times, (frame, key) = observation.coords["time"], peak_cells(found, observation)
     onset = np.maximum(times[frame] + known["onset_shift"][frame, key], times[0])
-    return replace(found, onset=onset)
+    return replace(found, onset=onset, onset_sd=np.hypot(found.onset_sd, ONSET_ERROR))
 
 
 def decode_notes(

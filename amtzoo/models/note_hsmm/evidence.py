@@ -16,9 +16,9 @@ TIMING = 0.7  # frames: how far a strike's frame may well be from the network's 
 REACH = 2  # frames from a peak, within which a strike belongs to it
 
 # Eq. (7). The columns are the log-odds of a strike and of sounding. With these, a note's log
-# likelihood ratio is `strike + 6` for its first frame, and `0.3 * sounding` for each frame.
-MEANS = np.array([[-13.0, -4.0], [1.0, 4.0], [-13.0, 4.0]])  # in silence, at a strike, after it
-VARIANCES = np.array([14.0, 8 / 0.3])
+# likelihood ratio is `2 * (strike + 4.5)` for its strike, and `0.4 * (sounding + 0.3)` a frame.
+MEANS = np.array([[-11.5, -4.3], [2.5, 3.7], [-11.5, 3.7]])  # in silence, at a strike, after it
+VARIANCES = np.array([7.0, 20.0])
 
 
 def evidence_constants(evidence: Evidence, frames: int) -> dict[str, np.ndarray]:

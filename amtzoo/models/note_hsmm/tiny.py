@@ -18,7 +18,7 @@ def tiny[S: Settings](settings: S) -> tuple[S, Observation]:
         settings,
         counts=8.0,
         count_share=1.0,
-        evidence_weight=min(settings.evidence_weight, 0.1),  # so that it leaves some doubt
+        evidence_weight=min(settings.evidence_weight, 0.05),  # so that it leaves some doubt
         levels=2,
         softest=0.2,
         strike=0.8,
