@@ -138,8 +138,9 @@ def test_a_frozen_dataclass_subclasses_a_model_and_keeps_its_checks(name):
 
     assert amtzoo.model(Mine(), extra="2") == Mine(extra=2.0)
     assert (card_of(Mine()).name, card_of(Mine()).tune) == ("Mine", card_of(name).tune)
+    positive = {"rhythm-hmm": "tempo", "hybrid-hsmm": "held"}.get(name, "counts")
     with pytest.raises(amtzoo.InputError, match="greater than"):
-        amtzoo.model(Mine, **{"tempo" if name == "rhythm-hmm" else "counts": -1})
+        amtzoo.model(Mine, **{positive: -1})
 
 
 @dataclass(frozen=True)
