@@ -26,6 +26,7 @@ from amtzoo.models.settings import decoding_settings, former_settings
 
 CHECKPOINT = "checkpoint.nc"
 FIT = "fit.nc"
+LARGE_BYTES = 2e8  # above which compressing a checkpoint saves more memory than it costs time
 ROUNDING = 1e-6  # relative; features are computed in single precision
 
 log = logging.getLogger(__name__)
@@ -52,7 +53,8 @@ def chain_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
 def write(folder: Path, about: About, problem: Problem, chains: Sequence[Chain]) -> None:
     raw = Posterior.of(problem, chains)
     groups = chain_groups(raw) | state_of(problem, chains, raw)
-    write_tree(folder / CHECKPOINT, to_tree(about, groups), compress=False)
+    tree = to_tree(about, groups)
+    write_tree(folder / CHECKPOINT, tree, compress=tree.nbytes > LARGE_BYTES)
 
 
 @dataclass(frozen=True, eq=False)

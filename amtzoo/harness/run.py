@@ -25,7 +25,7 @@ from amtzoo.inference.run.optimise import optimise
 from amtzoo.inference.run.posterior import Posterior
 from amtzoo.inference.run.problem import Problem
 from amtzoo.inference.run.sampling import LEAST_SWEEPS, sample, warm_up
-from amtzoo.memory import require_memory
+from amtzoo.memory import require_memory, return_freed_memory
 from amtzoo.models.build import build_problem
 from amtzoo.models.protocol import Card, Inputs
 from amtzoo.models.registry import card_of, definition_of, make_model
@@ -138,6 +138,7 @@ def run(
 
         stage("Decoding and diagnosing")
         began = time.process_time()
+        return_freed_memory()
         raw = Posterior.of(problem, chains, is_point=ascent is not None)
         patches = [name for name in POINTWISE if extra and name in raw.trace]
         trace = raw.trace.drop_vars(patches)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,7 +27,7 @@ class Posterior:
     def of(problem: Problem, chains: Sequence[Chain], is_point: bool = False) -> "Posterior":
         numbers = sorted(chains[0].thinned)
         thinned = [
-            _stack([(x := chain.thinned[n]) | compact(problem.implied(x)) for n in numbers])
+            _by_name([(x := chain.thinned[n]) | compact(problem.implied(x)) for n in numbers])
             for chain in chains
         ]
         trace = labelled(problem, [chain.trace for chain in chains], "draw")
@@ -51,7 +52,7 @@ class Posterior:
         """The posterior mean of a summary, over all chains."""
         if name in self.trace:
             return self.trace[name].mean(["chain", "draw"]).values
-        return self.mean[name].mean("chain").values.astype(float)
+        return self.mean[name].mean("chain", skipna=False).values.astype(float)
 
     def points(self) -> list[Point]:
         """The thinned draws of all chains."""
@@ -70,18 +71,20 @@ def _sample_stats(problem: Problem, chains: Sequence[Chain]) -> xr.Dataset | Non
     return stats.assign_coords(draw=np.arange(stats.sizes["draw"]))
 
 
-def _stack(points: Sequence[Point]) -> Point:
-    return {name: np.stack([p[name] for p in points]) for name in points[0]} if points else {}
+def _by_name(points: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Lists and not arrays, so that the draws of all chains are copied only once."""
+    return {name: [p[name] for p in points] for name in points[0]} if points else {}
 
 
-def labelled(problem: Problem, by_chain: Sequence[Point], *leading: str) -> xr.Dataset:
+def labelled(problem: Problem, by_chain: Sequence[Mapping[str, Any]], *leading: str) -> xr.Dataset:
     """One set of arrays a chain as a Dataset, with the dims and coordinates that they declare."""
     declared: Mapping[str, Sequence[str]] = {
         **problem.model.named_vars_to_dims,
         **{summary.name: summary.dims for summary in problem.summaries if summary.dims},
     }
     variables = {}
-    for name, values in _stack(by_chain).items():
+    for name, listed in _by_name(by_chain).items():
+        values = np.array(listed)
         own = values.ndim - 1 - len(leading)
         stated = [*declared.get(name, ()), *[None] * own][:own]
         dims = [dim or f"{name}_dim_{i}" for i, dim in enumerate(stated)]
