@@ -17,6 +17,7 @@ from amtzoo.harness.metrics import evaluate, match_notes
 from amtzoo.harness.result import Result
 from amtzoo.harness.store import read_result
 from amtzoo.harness.study.results import Estimate, Table
+from amtzoo.inference.diagnose.diagnostics import HEADLINE
 from amtzoo.models.note_hsmm import probability
 from amtzoo.models.note_hsmm.decode import Maps, candidates_of, decode_notes
 from amtzoo.models.note_hsmm.settings import Settings
@@ -62,9 +63,12 @@ class Clip:
 
 def maps_from(clips: list[Clip]) -> Maps:
     rows, right = zip(*((clip.features, clip.right) for clip in clips), strict=True)
-    weights = probability.fit_weights(np.vstack(rows), np.concatenate(right))
     if clips[0].dynamics is None:
-        return Maps(weights, None)
+        return Maps(probability.fit_weights(np.vstack(rows), np.concatenate(right)), None)
+    # Each data set counts alike. MAPS has most of the notes, and the less exact annotations.
+    data = pd.Series([clip.data for clip in clips for _ in clip.right])
+    worth = len(data) / data.nunique() / data.map(data.value_counts()).to_numpy()
+    weights = probability.fit_weights(np.vstack(rows), np.concatenate(right), worth)
     dynamics = np.vstack([clip.dynamics for clip in clips])
     return Maps(weights, np.linalg.lstsq(dynamics[:, :-1], dynamics[:, -1])[0])
 
@@ -73,6 +77,15 @@ def decoded(result: Result, maps: Maps) -> Transcription:
     settings = Settings(**result.about.settings)
     notes = decode_notes(settings, result.observation, result.posterior, maps)
     return Transcription(notes, span=result.about.span)
+
+
+def agreement(result: Result) -> dict[str, float]:
+    """The greater R-hat of the two headline summaries, and the roll's share that chains dispute."""
+    found = result.diagnostics
+    if result.posterior.is_point or result.about.chains < 2:
+        return {}
+    r_hat = max(found["variables"][name]["r_hat"] for name in HEADLINE)
+    return {"r_hat": r_hat, "disagree": found["arrays"]["roll"]["disagree_share"]}
 
 
 def cross_validate(system: str, clips: list[Clip], notes: Path) -> list[dict]:
@@ -89,6 +102,7 @@ def cross_validate(system: str, clips: list[Clip], notes: Path) -> list[dict]:
             | evaluate(mapped, result.reference)
             | {f"raw_{name}": x for name, x in evaluate(raw, result.reference).items()}
             | {"verdict": result.diagnostics["verdict"], "cpu": result.diagnostics["cpu_seconds"]}
+            | agreement(result)
             | {"probability": note_outcomes(mapped, result.reference)}
             | {"posterior": note_outcomes(raw, result.reference)}
         )
@@ -144,6 +158,22 @@ def tables_of(rows: pd.DataFrame, by_data: bool) -> list[Table]:
             "those are right."
         )
         tables.append(Table("Calibration", about, [header, *body]))
+        header = ["data", "median R-hat", "R-hat under 1.05", "chains disagree"]
+        body = [
+            [
+                data,
+                f"{x['r_hat'].median():.2f}",
+                f"{(x['r_hat'] < 1.05).sum()} of {len(x)}",
+                f"{x['disagree'].mean():.1%}",
+            ]
+            for (system, data), x in groups
+            if system == SHIPPED["mcmc"]
+        ]
+        about = (
+            f"A clip's R-hat is the greater of those of {' and '.join(HEADLINE)}. The last column "
+            "is the mean share of the roll's live cells on which chains disagree."
+        )
+        tables.append(Table("Mixing", about, [header, *body]))
     return tables
 
 

@@ -65,12 +65,16 @@ def shipped_weights(is_point: bool, with_evidence: bool) -> np.ndarray:
     return tables.arrays["em" if is_point else "mcmc"]
 
 
-def fit_weights(rows: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The weights for these features and outcomes, under standard normal priors on the slopes."""
+def fit_weights(rows: np.ndarray, right: np.ndarray, worth: np.ndarray | None = None) -> np.ndarray:
+    """The weights for these features and outcomes, under standard normal priors on the slopes.
+
+    Each row counts as `worth` notes, by default one.
+    """
     signed = rows * np.where(right, 1, -1)[:, None]
+    counts = 1.0 if worth is None else worth
 
     def cost(weights: np.ndarray) -> float:
-        return weights[1:] @ weights[1:] / 2 - log_expit(signed @ weights).sum()
+        return weights[1:] @ weights[1:] / 2 - np.sum(log_expit(signed @ weights) * counts)
 
     bounds = [(None, None)] + [(0, None)] * (rows.shape[1] - 1)
     return minimize(cost, np.zeros(rows.shape[1]), method="L-BFGS-B", bounds=bounds).x

@@ -295,6 +295,16 @@ class NoteCandidates:
         )
 
 
+def _peaks(strikes: Array) -> tuple[Array, ...]:
+    """The frames and keys around which the probability of a strike is highest."""
+    ranking = convolve1d(strikes, np.ones(3), axis=0, mode="constant")
+    is_likely = ranking >= LEAST_POSTERIOR
+    # The small terms break ties: first towards the likeliest frame, then towards the latest.
+    ranking += 0.01 * strikes
+    ranking += 1e-10 * np.arange(len(strikes))[:, None]
+    return np.nonzero(is_likely & (ranking == maximum_filter1d(ranking, 2 * REACH + 3, axis=0)))
+
+
 def note_candidates(
     posterior: Posterior, hop_s: float, attack: int, lead_s: float = 0.0, release_s: float = 0.0
 ) -> NoteCandidates:
@@ -318,17 +328,18 @@ def note_candidates(
     NoteCandidates
         Their method `notes` gives what a model's `decode` returns.
     """
+    strikes = posterior.average("strikes")
+    frame, key = _peaks(strikes)
+    around = np.arange(-REACH, REACH + 1)
 
-    def summed(values: Array, weights: Array) -> Array:
-        return convolve1d(values, weights[::-1], axis=0, mode="constant")
+    def near(values: Array) -> Array:
+        """Notes x frames `around` their own, with 0 beyond the recording's ends."""
+        frames = frame[:, None] + around
+        inside = (frames >= 0) & (frames < len(values))
+        return values[frames * inside, key[:, None]] * inside
 
-    strikes, strength, roll = map(posterior.average, ("strikes", "strength", "roll"))
-    around, close = np.arange(-REACH, REACH + 1.0), summed(strikes, np.ones(3))
-    # The small terms break ties: first towards the likeliest frame, then towards the latest.
-    ranking = close + 0.01 * strikes + 1e-10 * np.arange(len(strikes))[:, None]
-    peaks = ranking == maximum_filter1d(ranking, 2 * REACH + 3, axis=0)
-    at = frame, key = np.nonzero(peaks & (close >= LEAST_POSTERIOR))
-    mass, first, second = (summed(strikes, around**power)[at] for power in range(3))
+    mass, first, second = (near(strikes) @ around**power for power in range(3))
+    loudness, roll = near(posterior.average("strength")).sum(1) / mass, posterior.average("roll")
     variance = second / mass - (first / mass) ** 2 + 1 / 12  # a strike is anywhere in its frame
 
     stop = np.minimum(frame + attack, len(roll))
@@ -343,7 +354,7 @@ def note_candidates(
         onset_sd=hop_s * np.sqrt(variance),
         silence=start + stop * hop_s - np.where(stop < len(roll), release_s, hop_s / 2),
         posterior=np.minimum(mass, 1),
-        loudness=summed(strength, around**0)[at] / mass,
+        loudness=loudness,
         hop_s=hop_s,
         is_point=posterior.is_point,
     )
