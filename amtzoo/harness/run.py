@@ -129,6 +129,7 @@ def run(
         title = "Running each step once, and compiling it if it is new (a minute or two)"
         with progress(title, options.progress) as report:
             warm_up(problem, report)
+        return_freed_memory()
         if ascent:
             with progress(f"Fitting {about.input}", options.progress, timed=True) as report:
                 chain, objective = optimise(problem, ascent, about.chains, about.seed, report)

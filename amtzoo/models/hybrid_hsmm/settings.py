@@ -16,12 +16,12 @@ class Settings:
     held: float = setting(0.2, "mean length of a sustain without the pedal, s", ge=0.025)
     pedalled: float = setting(1.0, "mean length of a sustain with the pedal, s", ge=0.025)
 
-    sharpness: float = setting(1.0, "prior median of the slope on a peak's log-odds", gt=0, le=10)
-    bias: float = setting(0.0, "prior mean of what is added to a peak's log-odds", ge=-10, le=10)
+    sharpness: float = setting(0.8, "prior median of the slope on a peak's log-odds", gt=0, le=10)
+    bias: float = setting(-0.75, "prior mean of what is added to a peak's log-odds", ge=-10, le=10)
     missed: float = setting(0.02, "share of strikes that leave no peak", gt=0, le=0.5)
     frame_weight: float = setting(
         0.1, "weight of one frame's log-odds of sounding, or of the pedal", gt=0, le=1
     )
 
-    threshold: float = setting(0.5, "least probability of a kept note", decodes=True, ge=0, le=1)
-    onset_sd: float = setting(0.005, "of a clear peak's exact onset, s", decodes=True, gt=0)
+    threshold: float = setting(0.45, "least probability of a kept note", decodes=True, ge=0, le=1)
+    onset_sd: float = setting(0.006, "of a clear peak's exact onset, s", decodes=True, gt=0)
