@@ -18,6 +18,7 @@ CARD = Card(
         "Two strikes of one key are at least 100 ms apart, or 140 ms without evidence.",
         "`posterior` is overconfident. `probability` was calibrated on MAPS and MAESTRO, with the "
         "default settings.",
-        "Chains seldom converge on real recordings, even in 2,000 sweeps; read the verdict.",
+        "Chains agree on most notes, but seldom pass as converged; without evidence, not even in "
+        "2,000 sweeps. Read the verdict.",
     ),
 )
