@@ -24,6 +24,7 @@ PIANO = DATA / "piano/maps_enstdkcl/deb_menu_ENSTDkCl.flac"
 SCORED = DATA / "piano/maps_enstdkcl/bor_ps6_ENSTDkCl.flac"
 INPUTS = {  # for each model, its input and any side inputs
     "note-hsmm": (PIANO, {}),
+    "hybrid-hsmm": (PIANO, {}),
     "chord-nmf": (PIANO, {}),
     "plca": (PIANO, {}),
     "hlmm": (PIANO, {}),
