@@ -150,7 +150,7 @@ def build(
     >>> import pymc as pm
     >>> problem = amtzoo.build("piece.wav", "plca", duration=1)
     >>> tree = pm.sample(
-    ...     10, tune=10, chains=2, cores=1, var_names=["level"],
+    ...     10, tune=10, chains=2, cores=1, var_names=["level"], progressbar=False,
     ...     model=problem.model, step=problem.steps, initvals=problem.starts(2),
     ... )
     """

@@ -186,7 +186,9 @@ class Problem:
             if len(holders) != 1:
                 raise UnsupportedModel(f"simulation needs the data of '{rv.name}' in a pm.Data")
             holders[0].set_value(np.asarray(values, holders[0].dtype))
-        self.observation = replace(self.observation, data=np.asarray(several(data)[0]))
+        first = np.asarray(several(data)[0])
+        if first.shape == self.observation.data.shape:  # not if it holds several variables' data
+            self.observation = replace(self.observation, data=first)
 
 
 def start_rng(seed: int, index: int) -> np.random.Generator:
