@@ -103,7 +103,7 @@ class Fit:
         Examples
         --------
         >>> import arviz as az
-        >>> drawn = az.plot_ppc_rootogram(fit.add_predictive())
+        >>> drawn = az.plot_ppc_tstat(fit.add_predictive())
         """
         for name, group in predictive_groups(self.problem, self._result.posterior, seed).items():
             self.idata[name] = group
