@@ -201,9 +201,7 @@ def _sample(
                 done = chains[0].sweeps
                 if folder and done and (time.monotonic() >= due or done == total):
                     began = time.monotonic()
-                    return_freed_memory()
                     checkpoint.write(folder, about, problem, chains)
-                    return_freed_memory()
                     slowness = max((time.monotonic() - began) / SLOW_CHECKPOINT, 1)
                     due = time.monotonic() + CHECKPOINT_SECONDS * slowness
                 report(done, total)
