@@ -70,8 +70,10 @@ def data_variables(model: pm.Model) -> list[Tensor]:
         has_data = set(graph_inputs([model.rvs_to_values[rv]])) & set(model.data_vars)
         return rv not in above_data or (bool(has_data) and rv not in above_free)
 
-    found = filter(is_data, model.observed_RVs)
-    return sorted(found, key=lambda rv: model.rvs_to_values[rv].name != "data")
+    def comes_later(rv: Tensor) -> bool:
+        return all(x.name != "data" for x in graph_inputs([model.rvs_to_values[rv]]))
+
+    return sorted(filter(is_data, model.observed_RVs), key=comes_later)
 
 
 def params(rv: Tensor) -> list[Tensor]:
