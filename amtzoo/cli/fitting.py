@@ -14,7 +14,7 @@ from amtzoo.models.registry import DEFAULT_MODEL
 from amtzoo.views.terminal import print_table, say
 
 # The demo's piece is plain and its chains are long, so that it shows a fit that has converged.
-DEMO_TUNE, DEMO_DRAWS = 200, 800
+DEMO_TUNE, DEMO_DRAWS = 40, 1000
 
 
 def _option(help: str) -> Any:
@@ -154,7 +154,7 @@ def demo(out: options.Out = Path("out/demo"), overwrite: options.Overwrite = Fal
             if not overwrite:
                 _require_own_demo(out, file_hash(staged / recording.name))
         truth = Transcription(piece.kept, span=(0.0, MINUET_SECONDS))
-        fit = api.fit(recording, reference=truth, tune=DEMO_TUNE, draws=DEMO_DRAWS)
+        fit = api.fit(recording, "hybrid-hsmm", reference=truth, tune=DEMO_TUNE, draws=DEMO_DRAWS)
         fit._write(folder, overwrite)
     names = {"frame_f": "frame F", "onset_f": "onset F"}
     scores = fit.diagnostics["scores"]

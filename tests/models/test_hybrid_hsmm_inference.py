@@ -88,7 +88,7 @@ def test_the_pooled_likelihood_is_the_declared_one():
 
 
 @pytest.mark.parametrize(
-    ("name", "grid"), [("bias", np.linspace(-1.2, 1.2, 80)), ("jitter", np.linspace(-8, -2, 80))]
+    ("name", "grid"), [("bias", np.linspace(-2, 0.5, 80)), ("jitter", np.linspace(-8, -2, 80))]
 )
 def test_a_parameter_of_the_tables_is_drawn_from_its_conditional(name, grid):
     def fix_the_others(model):
