@@ -175,7 +175,9 @@ def test_the_advice_after_a_failed_overwrite_works(cli, piece, saved, tmp_path, 
 
 def test_the_demo_replaces_only_an_earlier_demo(cli, tmp_path, monkeypatch):
     fit, quick = api.fit, {"method": "em", "duration": 1, "iterations": 3}
-    monkeypatch.setattr(api, "fit", lambda path, **options: fit(path, "plca", **options, **quick))
+    monkeypatch.setattr(
+        api, "fit", lambda path, _, **options: fit(path, "plca", **options, **quick)
+    )
     for own in ({"demo.wav": "mine"}, {"demo.mid": "mine"}, {"demo/notes.csv": "mine"}):
         fill(out := tmp_path / next(iter(own)).replace("/", "-"), own)
         assert cli("demo", "--out", out)[0] == 2 and texts(out, own) == own
